@@ -1,0 +1,109 @@
+package main
+
+import (
+	"fmt"
+	"math"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/urfave/cli/v2"
+
+	"rowfs/store"
+)
+
+func onUsageError(c *cli.Context, err error, _ bool) error {
+	return usageError{fmt.Sprintf("%v; see %s --help", err, c.Command.HelpName)}
+}
+
+// wantArgs checks the number of arguments.
+func wantArgs(c *cli.Context, least, most int) error {
+	if c.NArg() < least || c.NArg() > most {
+		return usageError{"usage: " + c.Command.UsageText}
+	}
+	return nil
+}
+
+func flagNamed(command *cli.Command, name string) cli.DocGenerationFlag {
+	for _, flag := range command.Flags {
+		if documented, ok := flag.(cli.DocGenerationFlag); ok && slices.Contains(flag.Names(), name) {
+			return documented
+		}
+	}
+	return nil
+}
+
+// flagsFirst lets flags follow arguments, which the flag package does not.
+func flagsFirst(app *cli.App, args []string) []string {
+	if len(args) < 3 || app.Command(args[1]) == nil {
+		return args
+	}
+	command, flags, rest := app.Command(args[1]), slices.Clone(args[:2]), []string{"--"}
+	for i := 2; i < len(args); i++ {
+		switch arg := args[i]; {
+		case arg == "--":
+			return slices.Concat(flags, rest, args[i+1:])
+		case len(arg) < 2 || arg[0] != '-':
+			rest = append(rest, arg)
+		case arg == "-h" || arg == "--help":
+			return append(flags[:2], arg)
+		default:
+			flags = append(flags, arg)
+			if flag := flagNamed(command, strings.TrimLeft(arg, "-")); flag != nil && flag.TakesValue() {
+				if i++; i == len(args) {
+					return flags // and the parser says that the value is missing
+				}
+				flags = append(flags, args[i])
+			}
+		}
+	}
+	return append(flags, rest...)
+}
+
+// Options that mount(8) passes on, and that mean nothing more here.
+var genericMountOptions = []string{
+	"", "rw", "defaults", "auto", "noauto", "user", "users", "nouser", "owner", "nofail", "_netdev",
+	"dev", "nodev", "suid", "nosuid", "exec", "noexec", "atime", "noatime", "relatime", "async", "sync",
+}
+
+// fromMountHelper translates "rowfs SOURCE DIR -o OPTIONS", which is how mount -t fuse.rowfs calls.
+func fromMountHelper(app *cli.App, args []string) ([]string, error) {
+	if len(args) != 5 || args[3] != "-o" || app.Command(args[1]) != nil {
+		return args, nil
+	}
+	translated := []string{args[0], "mount"}
+	for option := range strings.SplitSeq(args[4], ",") {
+		name, value, hasValue := strings.Cut(option, "=")
+		if slices.Contains(genericMountOptions, name) || strings.HasPrefix(name, "x-") {
+			continue
+		}
+		if name = strings.ReplaceAll(name, "_", "-"); name == "ro" {
+			name = "read-only"
+		}
+		if flagNamed(app.Command("mount"), name) == nil {
+			return nil, usageError{fmt.Sprintf("unknown mount option %q", option)}
+		}
+		if hasValue {
+			name += "=" + value
+		}
+		translated = append(translated, "--"+name)
+	}
+	return append(translated, "--", args[1], args[2]), nil
+}
+
+func maxSizeFlag() cli.Flag {
+	return &cli.StringFlag{Name: "max-size", Value: "8G", Usage: "refuse a source that unpacks to more than `SIZE` (bytes, or K, M, G, T)"}
+}
+
+// storeOptions reads the flags that every command on a source has.
+func storeOptions(c *cli.Context) (store.Options, error) {
+	text, shift := strings.TrimSuffix(strings.TrimSuffix(strings.ToUpper(c.String("max-size")), "B"), "I"), 0
+	if i := strings.IndexAny(text, "KMGT"); i >= 0 && i == len(text)-1 {
+		text, shift = text[:i], 10*(1+strings.IndexByte("KMGT", text[i]))
+	}
+	size, err := strconv.ParseInt(text, 10, 64)
+	if err != nil || size <= 0 || size > math.MaxInt64>>shift {
+		return store.Options{}, usageError{fmt.Sprintf("--max-size %s is not a size such as 500M or 16G", c.String("max-size"))}
+	}
+	return store.Options{MaxSize: size << shift}, nil
+}

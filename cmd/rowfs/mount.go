@@ -1,0 +1,105 @@
+package main
+
+import (
+	"log/slog"
+	"os"
+
+	"github.com/urfave/cli/v2"
+
+	"rowfs/mount"
+	"rowfs/store"
+)
+
+func foregroundFlag() cli.Flag {
+	return &cli.BoolFlag{Name: "foreground", Aliases: []string{"f"}, Usage: "stay in the foreground; Ctrl-C unmounts"}
+}
+
+func mountCommand() *cli.Command {
+	return &cli.Command{
+		Name:      "mount",
+		Usage:     "mount a database file or a running ovsdb-server",
+		UsageText: "rowfs mount SOURCE DIR [OPTIONS]",
+		Description: `SOURCE is an OVSDB log, an OrientDB export, or unix:PATH, tcp:HOST:PORT or
+ssl:HOST:PORT, comma-separated for a cluster. DIR is created if it is missing.
+A file that is in use, clustered, damaged or not writable is mounted read-only,
+and followed as it changes.
+
+Examples:
+  rowfs mount conf.db m
+  rowfs mount --read-only --names ovnnb_db.db.gz m
+  rowfs mount unix:/run/openvswitch/db.sock m`,
+		Flags: []cli.Flag{
+			&cli.BoolFlag{Name: "read-only", Aliases: []string{"r"}, Usage: "take no lock and write nothing; the fastest way to read"},
+			&cli.BoolFlag{Name: "names", Usage: "list rows, and print references, by name"},
+			foregroundFlag(),
+			&cli.BoolFlag{Name: "allow-other", Usage: "let other users in, as far as the file's own mode does"},
+			&cli.StringFlag{Name: "log", Usage: "append the daemon's messages to `FILE`"},
+			&cli.BoolFlag{Name: "keep-journal", Usage: "do not fold an export's journal at unmount"},
+			maxSizeFlag(),
+			&cli.StringFlag{Name: "database", Usage: "the server's database `NAME`, if it has several"},
+			&cli.StringFlag{Name: "private-key", Usage: "for ssl: the PEM `FILE` with your key"},
+			&cli.StringFlag{Name: "certificate", Usage: "for ssl: the PEM `FILE` with your certificate"},
+			&cli.StringFlag{Name: "ca-cert", Usage: "for ssl: the PEM `FILE` of the CA that signed the server's certificate"},
+		},
+		Action: runMount,
+	}
+}
+
+func runMount(c *cli.Context) error {
+	if err := wantArgs(c, 2, 2); err != nil {
+		return err
+	}
+	opts, err := storeOptions(c)
+	if err != nil {
+		return err
+	}
+	opts.ReadOnly, opts.KeepJournal, opts.Database = c.Bool("read-only"), c.Bool("keep-journal"), c.String("database")
+	opts.PrivateKey, opts.Certificate, opts.CACert = c.String("private-key"), c.String("certificate"), c.String("ca-cert")
+	cfg := mount.Config{Source: c.Args().Get(0), Dir: c.Args().Get(1), Store: opts, Names: c.Bool("names"), AllowOther: c.Bool("allow-other")}
+	return launch(c, cfg, func(cfg mount.Config, ready func(mount.Ready)) error { return mount.Serve(c.Context, cfg, ready) },
+		func(r mount.Ready) {
+			for _, warning := range r.Warnings {
+				say("warning: %s", warning)
+			}
+			say("%s is mounted on %s; see %s/.rowfs/help", r.Format, cfg.Dir, cfg.Dir)
+			if r.Mode != "read-write" && !opts.ReadOnly {
+				say("%s", r.Mode)
+			}
+		})
+}
+
+// launch runs serve here with --foreground, and otherwise in a daemon. Either way announce runs
+// where the user is.
+func launch(c *cli.Context, cfg mount.Config, serve func(mount.Config, func(mount.Ready)) error, announce func(mount.Ready)) error {
+	cfg.Log = slog.New(slog.NewTextHandler(os.Stderr, nil))
+	if mount.IsDaemon() {
+		return mount.RunDaemon(func(progress store.Progress, ready func(mount.Ready)) error {
+			cfg.Store.Progress = progress
+			return serve(cfg, ready)
+		})
+	}
+	var log *os.File
+	if path := c.String("log"); path != "" {
+		var err error
+		// Refusals quote values, so the log is private.
+		if log, err = os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_APPEND, 0o600); err != nil {
+			return err
+		}
+		defer func() { _ = log.Close() }()
+		cfg.Log = slog.New(slog.NewTextHandler(log, nil))
+	}
+	progress, erase := newProgress()
+	defer erase()
+	ready := func(r mount.Ready) {
+		erase()
+		announce(r)
+	}
+	if cfg.Store.Progress = progress; c.Bool("foreground") {
+		return serve(cfg, ready)
+	}
+	r, err := mount.Spawn(c.Context, log, progress)
+	if r != nil {
+		ready(*r)
+	}
+	return err
+}

@@ -1,0 +1,67 @@
+package main
+
+import (
+	"os"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/schollz/progressbar/v3"
+	"golang.org/x/term"
+
+	"rowfs/codec"
+	"rowfs/store"
+)
+
+func isTerminal(f *os.File) bool { return term.IsTerminal(int(f.Fd())) }
+
+// newProgress shows a bar if standard error is a terminal. erase removes it.
+func newProgress() (progress store.Progress, erase func()) {
+	if !isTerminal(os.Stderr) {
+		return nil, func() {}
+	}
+	const steps = 1000
+	var mu sync.Mutex
+	var bar *progressbar.ProgressBar
+	var shown string
+	// A bar that cannot be drawn is no reason to stop, so its errors are dropped.
+	drop := func() {
+		if bar != nil {
+			_ = bar.Clear()
+		}
+		bar, shown = nil, ""
+	}
+	progress = func(stage string, done, total int64) {
+		mu.Lock()
+		defer mu.Unlock()
+		if stage != shown {
+			drop()
+			bar, shown = progressbar.NewOptions(steps, progressbar.OptionSetWriter(os.Stderr), progressbar.OptionSetDescription(stage),
+				progressbar.OptionThrottle(50*time.Millisecond), progressbar.OptionSetRenderBlankState(true)), stage
+		}
+		_ = bar.Set64(min(done*steps/max(total, 1), steps-1))
+	}
+	return progress, func() {
+		mu.Lock()
+		defer mu.Unlock()
+		drop()
+	}
+}
+
+// printText writes a log or a diff. A pipe gets the bytes as they are, for patch; a terminal gets
+// nothing that it would act on.
+func printText(text []byte) error {
+	if isTerminal(os.Stdout) {
+		var safe []byte
+		for line := range strings.Lines(codec.Frozen(text)) {
+			cells := strings.Split(strings.TrimSuffix(line, "\n"), "\t")
+			for i := range cells {
+				cells[i] = codec.Printable(cells[i])
+			}
+			safe = append(append(safe, strings.Join(cells, "\t")...), '\n')
+		}
+		text = safe
+	}
+	_, err := os.Stdout.Write(text)
+	return err
+}

@@ -1,0 +1,152 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"math"
+	"os"
+	"os/exec"
+	"os/signal"
+	"path/filepath"
+	"syscall"
+
+	"github.com/urfave/cli/v2"
+
+	"rowfs/fusefs"
+	"rowfs/mount"
+)
+
+func txnCommand() *cli.Command {
+	return &cli.Command{
+		Name:      "txn",
+		Usage:     "make several changes as one transaction",
+		UsageText: "rowfs txn DIR [-m TEXT] [--dry-run] [-- CMD...]",
+		Description: `Runs CMD, or $SHELL, in a private copy of the tree. If it exits with 0, its
+changes are checked together and committed as one record; otherwise they are
+discarded. When a commit fails, you are back in the shell, or the changes are
+printed as a diff.
+
+Examples:
+  rowfs txn m -m 'add port' -- sh -c 'mkdir Interface/d Port/d &&
+      echo d > Port/d/interfaces && echo d >> Bridge/br0/ports'
+  rowfs txn m --dry-run -- sh -c ': > Bridge/br0/ports'`,
+		Flags: []cli.Flag{
+			&cli.StringFlag{Name: "message", Aliases: []string{"m"}, Value: "transaction", Usage: "the `TEXT` for the log"},
+			&cli.BoolFlag{Name: "dry-run", Aliases: []string{"n"}, Usage: "print the diff, consequences included, and commit nothing"},
+		},
+		Action: runTxn,
+	}
+}
+
+// connect reaches the mount that a path is in.
+func connect(path string) (*fusefs.Client, error) {
+	dir, _, err := mount.Locate(path)
+	if err != nil {
+		return nil, err
+	}
+	return fusefs.Connect(dir)
+}
+
+func runTxn(c *cli.Context) error {
+	const longestMessage = 8 << 10
+	if err := wantArgs(c, 1, math.MaxInt); err != nil {
+		return err
+	} else if len(c.String("message")) > longestMessage {
+		return usageError{"the message is longer than 8 KiB"}
+	}
+	client, err := connect(c.Args().First())
+	if err != nil {
+		return err
+	}
+	defer client.Close()
+	dir, err := client.Begin()
+	if err != nil {
+		return err
+	}
+	command := c.Args().Tail()
+	if len(command) == 0 {
+		command = []string{cmp.Or(os.Getenv("SHELL"), "/bin/sh")}
+	}
+	interactive := len(command) == 1 && isTerminal(os.Stdin) && (c.NArg() == 1 || isShell(command[0]))
+	if interactive {
+		say("this shell is in a transaction: `exit 0` commits it, `exit 1` discards it")
+	}
+	for {
+		if err := runIn(dir, command); err != nil {
+			return err
+		}
+		reply, err := finishTxn(c, client)
+		if err == nil || !interactive {
+			return conclude(c, reply, err)
+		}
+		say("not committed: %v", err)
+		say("you are back in the transaction: mend it and `exit 0`, or discard it with `exit 1`")
+	}
+}
+
+func isShell(command string) bool {
+	switch filepath.Base(command) {
+	case "sh", "bash", "dash", "zsh", "ksh", "fish", filepath.Base(os.Getenv("SHELL")):
+		return true
+	}
+	return false
+}
+
+func finishTxn(c *cli.Context, client *fusefs.Client) (fusefs.Reply, error) {
+	if c.Bool("dry-run") {
+		return client.Preview()
+	}
+	return client.Commit(c.String("message"))
+}
+
+func conclude(c *cli.Context, reply fusefs.Reply, failure error) error {
+	// A shell may well have ignored these.
+	for _, refused := range reply.Refused {
+		say("warning: the transaction goes without a refused save: %s", refused)
+	}
+	if err := printText(reply.Text); err != nil {
+		return errors.Join(failure, err)
+	}
+	if failure != nil {
+		say("not committed: %v", failure)
+		return quietExit(exitFailure)
+	} else if !c.Bool("dry-run") {
+		sayCommitted(reply)
+	}
+	return nil
+}
+
+func sayCommitted(reply fusefs.Reply) {
+	if reply.Summary == "" {
+		say("nothing changed")
+	} else {
+		say("committed: %s", reply.Summary)
+	}
+}
+
+// runIn runs a command in the transaction's directory. Ctrl-C is the command's business.
+func runIn(dir string, command []string) error {
+	path, err := exec.LookPath(command[0])
+	if err == nil {
+		path, err = filepath.Abs(path)
+	}
+	if err != nil {
+		return err
+	}
+	terminated, stop := signal.NotifyContext(context.Background(), syscall.SIGTERM)
+	defer stop()
+	child := exec.CommandContext(terminated, path, command[1:]...)
+	child.Cancel = func() error { return child.Process.Signal(syscall.SIGTERM) }
+	child.Args[0], child.Dir, child.Stdin, child.Stdout, child.Stderr = command[0], dir, os.Stdin, os.Stdout, os.Stderr
+	child.Env = append(child.Environ(), "ROWFS_TXN="+dir)
+	err = child.Run()
+	if exit, failed := errors.AsType[*exec.ExitError](err); failed {
+		say("discarded: %s ended with %v", command[0], exit)
+		if status, _ := exit.Sys().(syscall.WaitStatus); status.Signaled() {
+			return quietExit(128 + int(status.Signal()))
+		}
+		return quietExit(exit.ExitCode())
+	}
+	return err
+}

@@ -1,0 +1,146 @@
+// Package fieldtext is the text that users see and save: a field as lines, a row as JSON.
+package fieldtext
+
+import (
+	"encoding/base64"
+	"strconv"
+	"strings"
+	"time"
+	"unicode/utf8"
+
+	"rowfs/codec"
+	"rowfs/codec/jsonscan"
+)
+
+// classKey carries an embedded document's class among its fields.
+const classKey = "@class"
+
+// Codec converts between values and text. The zero Codec knows rows by id only.
+type Codec struct {
+	// Name, if set, gives the name to print for a reference.
+	Name func(t *codec.Type, id codec.ID) (string, bool)
+	// Resolve, if set, finds the row that a name in a reference stands for.
+	Resolve func(t *codec.Type, name string) (codec.ID, bool)
+}
+
+// Append appends a field's text.
+func (c Codec) Append(dst []byte, v codec.Value, t *codec.Type) []byte {
+	t = fitting(t, v)
+	switch {
+	case v.Kind == codec.Null:
+	case v.Kind == codec.Binary || v.Kind == codec.Custom:
+		dst = append(dst, v.Text...)
+	case v.Kind == codec.String:
+		dst = append(append(dst, v.Text...), '\n')
+	case v.Kind.IsScalar():
+		dst = append(c.appendItem(dst, v, t, false), '\n')
+	case v.Kind.IsSequence():
+		for _, item := range v.Items {
+			dst = append(c.appendItem(dst, item, t.Item, false), '\n')
+		}
+	default:
+		if v.Text != "" {
+			dst = append(appendString(append(dst, classKey+"="...), v.Text, t.Key, false), '\n')
+		}
+		for key, item := range v.Pairs {
+			dst = append(c.appendItem(dst, key, t.Key, true), '=')
+			dst = append(c.appendItem(dst, item, t.Item, false), '\n')
+		}
+	}
+	return dst
+}
+
+// Format is Append as a string.
+func (c Codec) Format(v codec.Value, t *codec.Type) string { return codec.Frozen(c.Append(nil, v, t)) }
+
+// Item returns the text of one item, key or scalar as it stands in a line.
+func (c Codec) Item(v codec.Value, t *codec.Type) string {
+	return codec.Frozen(c.appendItem(nil, v, t, false))
+}
+
+// fitting returns t, unless a file holds something else than its schema declares.
+func fitting(t *codec.Type, v codec.Value) *codec.Type {
+	if t.Kind != v.Kind {
+		return codec.TypeOf(v.Kind)
+	}
+	return t
+}
+
+func (c Codec) appendItem(dst []byte, v codec.Value, t *codec.Type, isKey bool) []byte {
+	if name, ok := c.nameOf(v, t); ok {
+		return appendString(dst, name, t, isKey)
+	}
+	switch {
+	case v.Kind == codec.String:
+		return appendString(dst, v.Text, t, isKey)
+	case v.Kind.IsScalar():
+		return appendScalar(dst, v)
+	}
+	return c.AppendJSON(dst, v, t, Compact)
+}
+
+// nameOf names only references that the type announces: elsewhere a name would read back as a
+// string.
+func (c Codec) nameOf(v codec.Value, t *codec.Type) (string, bool) {
+	if c.Name == nil || !v.Kind.IsRef() || t.Kind != v.Kind {
+		return "", false
+	}
+	return c.Name(t, v.ID)
+}
+
+func appendString(dst []byte, text string, t *codec.Type, isKey bool) []byte {
+	if needsQuotes(text, t) || isKey && (strings.Contains(text, "=") || text == classKey) {
+		return jsonscan.AppendQuoted(dst, text)
+	}
+	return append(dst, text...)
+}
+
+func needsQuotes(text string, t *codec.Type) bool {
+	if text == "" || text[0] == '"' || len(strings.TrimSpace(text)) != len(text) {
+		return true
+	}
+	for i := range len(text) {
+		if c := text[i]; c-' ' > '~'-' ' { // outside printable ASCII: look closer
+			if strings.ContainsAny(text, "\n\r\x00") || strings.HasPrefix(text, codec.BOM) || !utf8.ValidString(text) {
+				return true
+			}
+			break
+		}
+	}
+	if t.Kind == codec.Untyped && (text[0] == '[' || text[0] == '{' || infer(text).Kind != codec.String) {
+		return true
+	}
+	return t.Nullable && text == "null"
+}
+
+// appendScalar appends any scalar but a string.
+func appendScalar(dst []byte, v codec.Value) []byte {
+	switch v.Kind {
+	case codec.Null:
+		return append(dst, "null"...)
+	case codec.Bool:
+		return strconv.AppendBool(dst, v.Int != 0)
+	case codec.UUID:
+		return v.ID.Append(dst, codec.UUID)
+	case codec.Link:
+		return v.ID.Append(append(dst, '#'), codec.Link)
+	case codec.Binary, codec.Custom:
+		return base64.StdEncoding.AppendEncode(dst, []byte(v.Text))
+	case codec.Date, codec.DateTime:
+		return AppendTime(dst, v.Int)
+	default:
+		return codec.AppendNumber(dst, v)
+	}
+}
+
+// AppendTime appends RFC 3339 in UTC, or plain milliseconds for a year that it cannot spell.
+func AppendTime(dst []byte, millis int64) []byte {
+	t := time.UnixMilli(millis).UTC()
+	switch {
+	case t.Year() < 0 || t.Year() > 9999:
+		return strconv.AppendInt(dst, millis, 10)
+	case millis%1000 == 0:
+		return t.AppendFormat(dst, time.RFC3339)
+	}
+	return t.AppendFormat(dst, "2006-01-02T15:04:05.000Z")
+}

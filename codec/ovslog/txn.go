@@ -1,0 +1,214 @@
+package ovslog
+
+import (
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+	"strconv"
+	"strings"
+
+	"rowfs/codec"
+	"rowfs/codec/jsonscan"
+)
+
+// Txn is a transaction record. It shares no memory with the text that it was read from.
+type Txn struct {
+	Date    int64 // milliseconds since 1970; 0 if it has none
+	Comment string
+	IsDiff  bool
+	Rows    []Patch
+}
+
+// Patch inserts, changes or deletes one row.
+type Patch struct {
+	Table  *Table
+	ID     codec.ID
+	Cells  Cells
+	Delete bool
+}
+
+// Decoder reads transactions, reusing its scratch space.
+type Decoder struct {
+	p       parser
+	patches []Patch // small transactions take their Rows from its spare capacity
+}
+
+// Txn reads a transaction. The error is a *Fault if the text is JSON, else a *codec.SyntaxError;
+// OVS treats the two differently.
+func (d *Decoder) Txn(schema *Schema, text string) (Txn, error) {
+	const slab = 256
+	p := d.start(text)
+	if d.patches = d.patches[len(d.patches):]; cap(d.patches) < 8 {
+		d.patches = make([]Patch, 0, slab)
+	}
+	var txn Txn
+	for p.Open('{'); p.More('}'); {
+		switch name := p.Key(); {
+		case name == "_comment" && p.Peek() == '"':
+			txn.Comment = strings.Clone(p.String())
+		case name == "_comment":
+			txn.Comment = strings.Clone(p.Skip())
+		case name == "_date":
+			txn.Date = p.date()
+		case name == "_is_diff" && (p.Peek() == 't' || p.Peek() == 'f'):
+			txn.IsDiff = p.Word() == "true"
+		default:
+			d.table(schema, name, func(patch *Patch) {
+				if patch.Delete = p.Peek() == 'n'; patch.Delete {
+					p.Word()
+				} else {
+					patch.Cells = p.row(patch.Table)
+				}
+			})
+		}
+	}
+	txn.Rows = slices.Clip(d.patches)
+	if len(d.patches) > slab {
+		d.patches = nil
+	}
+	return txn, d.finish()
+}
+
+// Update reads the tables of a monitor_cond reply or of an update2 notification.
+func (d *Decoder) Update(schema *Schema, text string) (Txn, error) {
+	p := d.start(text)
+	d.patches = nil
+	for p.Open('{'); p.More('}'); {
+		d.table(schema, p.Key(), func(patch *Patch) {
+			for p.Open('{'); p.More('}'); {
+				if patch.Delete = p.Key() == "delete"; patch.Delete {
+					p.Skip()
+				} else {
+					patch.Cells = p.row(patch.Table)
+				}
+			}
+		})
+	}
+	txn := Txn{IsDiff: true, Rows: d.patches}
+	d.patches = nil
+	return txn, d.finish()
+}
+
+func (d *Decoder) start(text string) *parser {
+	d.p.Scanner, d.p.fault = jsonscan.Scanner{Text: text, Dialect: jsonscan.OVS}, nil
+	return &d.p
+}
+
+func (d *Decoder) finish() error {
+	p := &d.p
+	defer d.start("")
+	if p.End(); !p.Failed() {
+		return nil
+	}
+	if err := CheckJSON(p.Text); err != nil {
+		return err
+	}
+	if p.fault == nil {
+		syntax, _ := errors.AsType[*codec.SyntaxError](p.Err())
+		return fault("structure", "%s", syntax.Reason)
+	}
+	return p.fault
+}
+
+// CheckJSON reports whether OVS would take text as a record's body: one object.
+func CheckJSON(text string) error {
+	s := jsonscan.Scanner{Text: text, Dialect: jsonscan.OVS}
+	if s.Peek() != '{' {
+		s.Expected("an object")
+	}
+	s.Skip()
+	s.End()
+	return s.Err()
+}
+
+func (d *Decoder) table(schema *Schema, name string, readRow func(*Patch)) {
+	p, t := &d.p, schema.Table(name)
+	if t == nil {
+		p.reject(&Fault{Table: strings.Clone(name), Rule: "unknown table", Detail: "the schema has no such table"})
+		return
+	}
+	// Of two members with one name the last wins.
+	d.patches = slices.DeleteFunc(d.patches, func(patch Patch) bool { return patch.Table == t })
+	for p.Open('{'); p.More('}'); {
+		text := p.Key()
+		id, ok := codec.ParseID(text, codec.UUID)
+		if !ok {
+			p.reject(fault("row id", "it is not a UUID"))
+		}
+		d.patches = append(d.patches, Patch{Table: t, ID: id})
+		if readRow(&d.patches[len(d.patches)-1]); p.fault != nil {
+			p.fault.Table, p.fault.Row = t.Name, strings.Clone(text)
+		}
+	}
+}
+
+func (p *parser) date() int64 {
+	text := p.Skip()
+	v, err := codec.ParseNumber(text, codec.Long)
+	if err != nil {
+		p.reject(fault("_date", "%s is not an integer", codec.Excerpt(text)))
+	}
+	if v.Int < math.MaxInt32 { // old files count seconds
+		return max(v.Int, 0) * 1000
+	}
+	return v.Int
+}
+
+func comma(dst []byte) []byte {
+	if last := dst[len(dst)-1]; last != '{' && last != '[' {
+		return append(dst, ',')
+	}
+	return dst
+}
+
+func (a *Atom) appendJSON(dst []byte, packed string) []byte {
+	switch v := a.unpack(packed); v.Kind {
+	case codec.String:
+		return jsonscan.AppendQuoted(dst, v.Text)
+	case codec.UUID:
+		return append(v.ID.Append(append(dst, `["uuid","`...), codec.UUID), `"]`...)
+	case codec.Bool:
+		return strconv.AppendBool(dst, v.Int != 0)
+	default:
+		return codec.AppendNumber(dst, v)
+	}
+}
+
+// AppendRow appends cells as an object of columns.
+func (t *Table) AppendRow(dst []byte, cells Cells) []byte {
+	dst = append(dst, '{')
+	for cell := range cells.All {
+		c := t.Columns[cell.Column]
+		dst = c.AppendJSON(append(jsonscan.AppendQuoted(comma(dst), c.Name), ':'), cell.Datum)
+	}
+	return append(dst, '}')
+}
+
+// Comment makes any text fit for a comment. OVS cannot read a record whose comment holds a NUL.
+func Comment(text string) string {
+	return strings.ReplaceAll(strings.ToValidUTF8(text, "\ufffd"), "\x00", `\0`)
+}
+
+// AppendTxn appends the body of a plain record, which every release of OVS reads alike. It
+// reorders the rows.
+func AppendTxn(dst []byte, txn Txn) []byte {
+	slices.SortStableFunc(txn.Rows, func(a, b Patch) int { return a.Table.Position - b.Table.Position })
+	dst = append(dst, '{')
+	for i, patch := range txn.Rows {
+		if i == 0 || txn.Rows[i-1].Table != patch.Table {
+			dst = append(jsonscan.AppendQuoted(dst, patch.Table.Name), ":{"...)
+		}
+		dst = append(patch.ID.Append(append(comma(dst), '"'), codec.UUID), `":`...)
+		if patch.Delete {
+			dst = append(dst, "null"...)
+		} else {
+			dst = patch.Table.AppendRow(dst, patch.Cells)
+		}
+		if i == len(txn.Rows)-1 || txn.Rows[i+1].Table != patch.Table {
+			dst = append(dst, "},"...)
+		}
+	}
+	dst = fmt.Appendf(dst, `"_date":%d,"_comment":`, txn.Date)
+	return append(jsonscan.AppendQuoted(dst, Comment(txn.Comment)), "}\n"...)
+}

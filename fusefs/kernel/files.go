@@ -1,0 +1,125 @@
+package kernel
+
+import (
+	"io/fs"
+
+	"github.com/hanwen/go-fuse/v2/fuse"
+
+	"rowfs/fusefs"
+)
+
+func opened(out *fuse.OpenOut, h fusefs.Handle, flags uint32) {
+	if out.Fh, out.OpenFlags = uint64(h), fuse.FOPEN_DIRECT_IO; h == 0 {
+		out.OpenFlags = fuse.FOPEN_KEEP_CACHE
+	}
+	if flags&fuse.O_ANYWRITE == 0 {
+		out.OpenFlags |= fuse.FOPEN_NOFLUSH
+	}
+}
+
+func (a *adapter) Open(_ <-chan struct{}, in *fuse.OpenIn, out *fuse.OpenOut) fuse.Status {
+	if a.skips(fuse.CAP_NO_OPEN_SUPPORT) {
+		return fuse.ENOSYS
+	}
+	h, err := a.tree.Open(node(&in.InHeader), int(in.Flags), caller(&in.InHeader))
+	opened(out, h, in.Flags)
+	return a.status(err)
+}
+
+func (a *adapter) Create(_ <-chan struct{}, in *fuse.CreateIn, name string, out *fuse.CreateOut) fuse.Status {
+	e, h, err := a.tree.Create(node(&in.InHeader), name, int(in.Flags), fs.FileMode(in.Mode).Perm(), caller(&in.InHeader))
+	opened(&out.OpenOut, h, fuse.O_ANYWRITE)
+	return a.entry(&out.EntryOut, e, err)
+}
+
+func (a *adapter) Read(_ <-chan struct{}, in *fuse.ReadIn, buf []byte) (fuse.ReadResult, fuse.Status) {
+	n, err := a.tree.Read(node(&in.InHeader), fusefs.Handle(in.Fh), buf[:min(len(buf), int(in.Size))], int64(in.Offset))
+	return fuse.ReadResultData(buf[:n]), a.status(err)
+}
+
+func (a *adapter) Write(_ <-chan struct{}, in *fuse.WriteIn, data []byte) (uint32, fuse.Status) {
+	return uint32(len(data)), a.status(a.tree.Write(fusefs.Handle(in.Fh), data, int64(in.Offset), caller(&in.InHeader)))
+}
+
+func (a *adapter) Flush(_ <-chan struct{}, in *fuse.FlushIn) fuse.Status {
+	if a.readOnly {
+		return fuse.ENOSYS // and the kernel never asks again
+	}
+	return a.status(a.tree.Flush(fusefs.Handle(in.Fh), false, caller(&in.InHeader)))
+}
+
+func (a *adapter) Fsync(_ <-chan struct{}, in *fuse.FsyncIn) fuse.Status {
+	return a.status(a.tree.Flush(fusefs.Handle(in.Fh), true, caller(&in.InHeader)))
+}
+
+func (a *adapter) Release(_ <-chan struct{}, in *fuse.ReleaseIn) {
+	a.tree.Release(fusefs.Handle(in.Fh))
+}
+
+func (a *adapter) OpenDir(_ <-chan struct{}, in *fuse.OpenIn, out *fuse.OpenOut) fuse.Status {
+	if a.skips(fuse.CAP_NO_OPENDIR_SUPPORT) {
+		return fuse.ENOSYS
+	}
+	if a.tree.CachesListing(node(&in.InHeader)) {
+		out.OpenFlags = fuse.FOPEN_CACHE_DIR | fuse.FOPEN_KEEP_CACHE
+	}
+	return fuse.OK
+}
+
+func dirEntry(e fusefs.Dirent) fuse.DirEntry {
+	return fuse.DirEntry{Name: e.Name, Mode: unixMode(e.Type), Ino: e.Ino, Off: e.Offset}
+}
+
+func (a *adapter) ReadDir(_ <-chan struct{}, in *fuse.ReadIn, out *fuse.DirEntryList) fuse.Status {
+	return a.status(a.tree.ReadDir(node(&in.InHeader), in.Offset, caller(&in.InHeader), func(e fusefs.Dirent) bool {
+		return out.AddDirEntry(dirEntry(e))
+	}))
+}
+
+// ReadDirPlus leaves most entries without a node, which lists them without the cost of one.
+func (a *adapter) ReadDirPlus(cancel <-chan struct{}, in *fuse.ReadIn, out *fuse.DirEntryList) fuse.Status {
+	return a.status(a.tree.ReadDir(node(&in.InHeader), in.Offset, caller(&in.InHeader), func(e fusefs.Dirent) bool {
+		entry := out.AddDirLookupEntry(dirEntry(e))
+		if entry != nil && e.Prefetch {
+			a.Lookup(cancel, &in.InHeader, e.Name, entry)
+		}
+		return entry != nil
+	}))
+}
+
+func (a *adapter) FsyncDir(<-chan struct{}, *fuse.FsyncIn) fuse.Status { return fuse.OK }
+
+func (a *adapter) Mkdir(_ <-chan struct{}, in *fuse.MkdirIn, name string, out *fuse.EntryOut) fuse.Status {
+	e, err := a.tree.Mkdir(node(&in.InHeader), name, caller(&in.InHeader))
+	return a.entry(out, e, err)
+}
+
+func (a *adapter) Symlink(_ <-chan struct{}, in *fuse.InHeader, to, name string, out *fuse.EntryOut) fuse.Status {
+	e, err := a.tree.Symlink(node(in), name, to, caller(in))
+	return a.entry(out, e, err)
+}
+
+func (a *adapter) Rmdir(_ <-chan struct{}, in *fuse.InHeader, name string) fuse.Status {
+	return a.status(a.tree.Rmdir(node(in), name, caller(in)))
+}
+
+func (a *adapter) Unlink(_ <-chan struct{}, in *fuse.InHeader, name string) fuse.Status {
+	return a.status(a.tree.Unlink(node(in), name, caller(in)))
+}
+
+func (a *adapter) Rename(_ <-chan struct{}, in *fuse.RenameIn, oldName, newName string) fuse.Status {
+	const noReplace = 1 // which the kernel has checked, under its lock
+	if in.Flags&^noReplace != 0 {
+		return fuse.EINVAL
+	}
+	return a.status(a.tree.Rename(node(&in.InHeader), oldName, fusefs.NodeID(in.Newdir), newName, caller(&in.InHeader)))
+}
+
+// Link is refused the way that makes editors fall back to copying.
+func (a *adapter) Link(<-chan struct{}, *fuse.LinkIn, string, *fuse.EntryOut) fuse.Status {
+	return fuse.EPERM
+}
+
+func (a *adapter) Mknod(<-chan struct{}, *fuse.MknodIn, string, *fuse.EntryOut) fuse.Status {
+	return fuse.EPERM
+}

@@ -1,0 +1,218 @@
+// Package backing does every file operation that a database's safety depends on: appending,
+// replacing, and noticing that someone else did.
+package backing
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"sync/atomic"
+	"syscall"
+
+	"golang.org/x/sys/unix"
+
+	"rowfs/codec/gunzip"
+	"rowfs/store"
+)
+
+// Fault, if set, is asked before each labelled step and can make it fail. It is for tests.
+var Fault atomic.Pointer[func(label string) error]
+
+func step(label string, do func() error) error {
+	if fault := Fault.Load(); fault != nil {
+		if err := (*fault)(label); err != nil {
+			return err
+		}
+	}
+	return do()
+}
+
+// File is an open database file, and what is known about its length. The caller orders the
+// calls, except for ReadAt.
+type File struct {
+	// Path has no symlinks in it.
+	Path    string
+	Gzipped bool
+
+	given  string
+	reader *os.File
+	writer *os.File
+	known  fs.FileInfo
+	torn   bool // a failed append could not be taken back
+}
+
+// Open opens a regular file for reading.
+func Open(path string) (*File, error) {
+	given, err := filepath.Abs(path)
+	if err != nil {
+		return nil, err
+	}
+	// O_NONBLOCK keeps a named pipe from blocking the open.
+	reader, err := os.OpenFile(given, os.O_RDONLY|syscall.O_NONBLOCK, 0)
+	if err != nil {
+		return nil, err
+	}
+	f := &File{given: given, reader: reader}
+	if f.known, err = reader.Stat(); err == nil && f.known.IsDir() {
+		err = fmt.Errorf("%s is a directory; name a database file inside it", path)
+	} else if err == nil && !f.known.Mode().IsRegular() {
+		err = fmt.Errorf("%s is not a regular file; name a database file, or a server as unix:PATH", path)
+	}
+	if err == nil {
+		f.Path, err = filepath.EvalSymlinks(given)
+	}
+	if err != nil {
+		return nil, errors.Join(err, reader.Close())
+	}
+	magic := make([]byte, len(gunzip.Magic))
+	_, _ = reader.ReadAt(magic, 0) // a shorter file is simply not gzipped
+	f.Gzipped = string(magic) == gunzip.Magic
+	return f, nil
+}
+
+// Reopen opens whatever has the file's name now.
+func (f *File) Reopen() (*File, error) { return Open(f.given) }
+
+// ReadAt implements io.ReaderAt.
+func (f *File) ReadAt(p []byte, offset int64) (int, error) { return f.reader.ReadAt(p, offset) }
+
+// Size is the length that the file had when it was last opened, appended to or accepted.
+func (f *File) Size() int64 { return f.known.Size() }
+
+// Close closes the file, and gives up its flock.
+func (f *File) Close() {
+	// Nothing is buffered: every append was synced.
+	_ = f.reader.Close()
+	if f.writer != nil {
+		_ = f.writer.Close()
+	}
+}
+
+const accessACL = "system.posix_acl_access"
+
+func ownerOf(info fs.FileInfo) (uid, gid uint32) {
+	stat, _ := info.Sys().(*syscall.Stat_t)
+	return stat.Uid, stat.Gid
+}
+
+// Owner says who may use the file.
+func (f *File) Owner() store.Owner {
+	owner := store.Owner{Mode: f.known.Mode().Perm(), Modified: f.known.ModTime()}
+	owner.UID, owner.GID = ownerOf(f.known)
+	if _, err := unix.Getxattr(f.Path, accessACL, nil); err == nil {
+		// With an ACL the group bits are a mask, and "others" may leave out named users.
+		owner.Mode &= 0o700
+	}
+	return owner
+}
+
+// OpenForWriting returns why the file cannot be written, or "" once it can.
+func (f *File) OpenForWriting() string {
+	if f.known.Mode().Perm()&0o222 == 0 {
+		return fmt.Sprintf("the file is not writable (mode %04o)", f.known.Mode().Perm())
+	}
+	writer, err := os.OpenFile(f.Path, os.O_WRONLY, 0)
+	if err != nil {
+		return "the file is not writable: " + errors.Unwrap(err).Error()
+	}
+	if info, err := writer.Stat(); err != nil || !os.SameFile(info, f.known) {
+		_ = writer.Close()
+		return "the file was replaced while it was being opened"
+	}
+	f.writer = writer
+	return ""
+}
+
+// Flock excludes every other rowfs from writing the file. It returns why it cannot, or "".
+func (f *File) Flock() string {
+	if err := unix.Flock(int(f.writer.Fd()), unix.LOCK_EX|unix.LOCK_NB); errors.Is(err, unix.EWOULDBLOCK) {
+		return "the file is in use by another rowfs"
+	} else if err != nil {
+		return "the file cannot be locked: " + err.Error()
+	}
+	if drift, _ := f.Drift(); drift != Unchanged {
+		return "the file was " + drift.String() + " while it was being opened"
+	}
+	return ""
+}
+
+// StopWriting gives up writing, and the flock with it.
+func (f *File) StopWriting() {
+	if f.writer != nil {
+		_ = f.writer.Close()
+		f.writer = nil
+	}
+}
+
+// Append adds data and syncs it. After a failure the file has its old length.
+func (f *File) Append(data []byte) error {
+	end := f.Size()
+	err := step("append write", func() error {
+		_, err := f.writer.WriteAt(data, end)
+		return err
+	})
+	if err == nil {
+		err = step("append sync", func() error { return unix.Fdatasync(int(f.writer.Fd())) })
+	}
+	if err != nil {
+		undo := step("append undo", func() error { return errors.Join(f.writer.Truncate(end), f.writer.Sync()) })
+		if f.torn = undo != nil; f.torn {
+			return fmt.Errorf("appending to %s failed, and so did restoring its length: %w", f.Path, errors.Join(err, undo))
+		}
+		err = fmt.Errorf("appending to %s: %w", f.Path, err)
+	} else {
+		end += int64(len(data))
+	}
+	if info, statErr := f.reader.Stat(); statErr == nil && info.Size() == end {
+		f.known = info // otherwise Drift reports it
+	}
+	return err
+}
+
+// Drift is what has happened to a file behind rowfs's back.
+type Drift uint8
+
+// The kinds of drift.
+const (
+	Unchanged Drift = iota
+	Grown
+	Rewritten
+	Replaced
+	Removed
+)
+
+func (d Drift) String() string {
+	return [...]string{"unchanged", "appended to", "rewritten", "replaced", "removed"}[d]
+}
+
+// Drift compares what has the file's name now with what is known. Accept takes its second result.
+func (f *File) Drift() (Drift, fs.FileInfo) {
+	now, err := os.Stat(f.given)
+	switch {
+	case err != nil:
+		return Removed, nil
+	case !os.SameFile(now, f.known):
+		return Replaced, now
+	case now.Size() > f.Size():
+		return Grown, now
+	case now.Size() < f.Size() || !now.ModTime().Equal(f.known.ModTime()):
+		return Rewritten, now
+	}
+	return Unchanged, now
+}
+
+// Accept makes a drift in place the known state.
+func (f *File) Accept(now fs.FileInfo) { f.known = now }
+
+// WhyNotAppend returns why the file is no longer as rowfs left it, or "".
+func (f *File) WhyNotAppend() string {
+	if f.torn {
+		return "a failed write could not be taken back; unmount, and run rowfs check"
+	}
+	if drift, _ := f.Drift(); drift != Unchanged {
+		return "the file was " + drift.String() + " by another program; mount it again to write"
+	}
+	return ""
+}

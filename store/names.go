@@ -1,0 +1,178 @@
+package store
+
+import (
+	"strings"
+
+	"rowfs/codec"
+	"rowfs/codec/fieldtext"
+)
+
+// NameBy makes a string field name the table's rows.
+func (t *Table) NameBy(field string) {
+	t.NameField = field
+	t.Names = &Index{Key: func(row Row) (string, bool) {
+		f, _ := row.Field(field)
+		return f.Value.Text, f.Value.Kind == codec.String
+	}}
+}
+
+// NameIn returns the value of a row's naming field, whether or not another row shares it.
+func (t *Table) NameIn(row Row) (string, bool) {
+	if t.Names == nil {
+		return "", false
+	}
+	name, ok := t.Names.KeyOf(row)
+	return name, ok && name != ""
+}
+
+// ByID returns the row that text is the id of.
+func (s *Snapshot) ByID(t *Table, text string) (Key, bool) {
+	id, ok := codec.ParseID(text, s.Schema.IDKind)
+	return Key{t, id}, ok && s.Row(Key{t, id}) != nil
+}
+
+// Name returns a row's name: the value of its naming field, if no other row has that as its name
+// or its id.
+func (s *Snapshot) Name(key Key, row Row) (string, bool) {
+	name, ok := key.Table.NameIn(row)
+	if !ok {
+		return "", false
+	}
+	if other, isID := s.ByID(key.Table, name); isID && other != key {
+		return "", false
+	}
+	_, shared := s.Find(key.Table, key.Table.Names, name, &key)
+	return name, !shared
+}
+
+// Label returns a row's name, or else a stand-in that is the same for an equal row of another
+// database.
+func (s *Snapshot) Label(key Key, row Row) (string, bool) {
+	if name, ok := s.Name(key, row); ok || row == nil {
+		return name, ok
+	}
+	label, ok := s.standIns(key.Table).byID[key.ID]
+	return label, ok
+}
+
+// Lookup finds a row by its id or its name.
+func (s *Snapshot) Lookup(t *Table, text string) (Key, bool) {
+	if key, ok := s.ByID(t, text); ok || t.Names == nil || text == "" {
+		return key, ok
+	}
+	key, ok := s.Find(t, t.Names, text, nil)
+	if ok {
+		_, shared := s.Find(t, t.Names, text, &key)
+		ok = !shared
+	}
+	return key, ok
+}
+
+// Finder finds a row of a table by what a user calls it.
+type Finder func(s *Snapshot, t *Table, text string) (Key, bool)
+
+// LookupLabel finds a row by its id, its name or its stand-in.
+func (s *Snapshot) LookupLabel(t *Table, text string) (Key, bool) {
+	if key, ok := s.Lookup(t, text); ok {
+		return key, true
+	}
+	return s.LookupStandIn(t, text)
+}
+
+// Locate returns the row that a reference of the given type points at.
+func (s *Snapshot) Locate(typ *codec.Type, id codec.ID) (Key, Row) {
+	tables := s.Schema.Tables
+	if s.Schema.IDKind == codec.UUID {
+		t := s.Schema.Table(typ.Table)
+		if t == nil {
+			return Key{}, nil
+		}
+		tables = tables[t.Position : t.Position+1]
+	}
+	for _, t := range tables {
+		if row := s.Row(Key{t, id}); row != nil {
+			return Key{t, id}, row
+		}
+	}
+	return Key{}, nil
+}
+
+// References iterates over the ids in a field, each with the type that it has there.
+func (f Field) References(yield func(*codec.Type, codec.ID) bool) {
+	for i, item := range f.Value.Items {
+		typ := f.Type.Item
+		if f.Value.Kind.IsKeyed() && i%2 == 0 {
+			typ = f.Type.Key
+		}
+		if typ == nil {
+			typ = codec.TypeOf(codec.Untyped)
+		}
+		for v := range item.Walk {
+			if v.Kind.IsRef() && !yield(typ, v.ID) {
+				return
+			}
+		}
+	}
+	if f.Value.Kind.IsRef() {
+		yield(f.Type, f.Value.ID)
+	}
+}
+
+// Text returns the codec for this snapshot's values. It reads references through find, and with
+// names it prints them by name.
+func (s *Snapshot) Text(names bool, find Finder) fieldtext.Codec {
+	c := fieldtext.Codec{Resolve: func(typ *codec.Type, text string) (codec.ID, bool) { return s.resolve(typ, text, find) }}
+	if names {
+		c.Name = s.referenceName
+	}
+	return c
+}
+
+func (s *Snapshot) referenceName(typ *codec.Type, id codec.ID) (string, bool) {
+	key, row := s.Locate(typ, id)
+	if row == nil {
+		return "", false
+	}
+	name, ok := s.Label(key, row)
+	if !ok || s.Schema.IDKind == codec.UUID {
+		return name, ok
+	}
+	if key.Table.Name != typ.Table {
+		name = key.Table.Name + "/" + name
+	}
+	back, ok := s.resolve(typ, name, (*Snapshot).Lookup)
+	return name, ok && back == id
+}
+
+func (s *Snapshot) resolve(typ *codec.Type, text string, find Finder) (codec.ID, bool) {
+	declared := s.Schema.Table(typ.Table)
+	if id, isID := codec.ParseID(text, typ.Kind); isID && typ.Kind == codec.Link {
+		return id, true
+	}
+	if declared != nil {
+		if key, ok := find(s, declared, text); ok {
+			return key.ID, true
+		}
+	}
+	if s.Schema.IDKind == codec.UUID {
+		return codec.ID{}, false
+	}
+	if table, name, qualified := strings.Cut(text, "/"); qualified && s.Schema.Table(table) != nil {
+		key, ok := find(s, s.Schema.Table(table), name)
+		return key.ID, ok
+	}
+	candidates := s.Schema.Tables
+	if declared != nil {
+		candidates = declared.Subtables
+	}
+	var found []codec.ID
+	for _, t := range candidates {
+		if key, ok := find(s, t, text); ok {
+			found = append(found, key.ID)
+		}
+	}
+	if len(found) != 1 {
+		return codec.ID{}, false
+	}
+	return found[0], true
+}

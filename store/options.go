@@ -1,0 +1,45 @@
+package store
+
+// DefaultMaxSize is the largest unpacked source that opens without being asked for.
+const DefaultMaxSize = 8 << 30
+
+// Options say how to open a source.
+type Options struct {
+	ReadOnly bool
+	// KeepJournal leaves an export's journal in place at Close.
+	KeepJournal bool
+	MaxSize     int64
+	Progress    Progress
+
+	// For a server.
+	Database                        string
+	PrivateKey, Certificate, CACert string
+}
+
+// RepairOptions say how to repair a file.
+type RepairOptions struct {
+	Options
+	DryRun bool
+	// Rehash accepts records whose header no longer matches them.
+	Rehash bool
+}
+
+// RepairReport says what a repair did, or would do.
+type RepairReport struct {
+	Kept    int
+	Mended  []Problem
+	Dropped []Problem
+	// Original is where the damaged file was kept; empty if nothing was written.
+	Original string
+}
+
+// Needed reports whether the repair changes the file.
+func (r *RepairReport) Needed() bool { return len(r.Mended)+len(r.Dropped) > 0 }
+
+// Unwritable returns the error for a write to a source that cannot take it.
+func Unwritable(why string) error {
+	if why == "" {
+		return nil
+	}
+	return Violate(ReadOnly, "read-only", "%s", why)
+}

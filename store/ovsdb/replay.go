@@ -1,0 +1,146 @@
+package ovsdb
+
+import (
+	"errors"
+	"fmt"
+
+	"rowfs/codec"
+	"rowfs/codec/ovslog"
+	"rowfs/store"
+)
+
+// Replayer applies recorded transactions, reusing its scratch space.
+type Replayer struct {
+	settler settler
+	changed []ovslog.Cell
+}
+
+// Apply applies a record as ovsdb-server does at start-up. A record that breaks a rule leaves the
+// draft as it was.
+func (r *Replayer) Apply(d *store.Draft, txn ovslog.Txn) *store.Violation {
+	v := r.put(d, txn)
+	if v == nil {
+		v = r.settler.settle()
+	}
+	if v != nil {
+		d.Rollback()
+	}
+	if len(txn.Rows) > 1024 {
+		r.settler = settler{} // a snapshot's scratch space is too large to keep
+	}
+	return v
+}
+
+// Mirror applies what a server reports. The server has the last word, so nothing is collected.
+func (r *Replayer) Mirror(d *store.Draft, txn ovslog.Txn) *store.Violation {
+	if v := r.put(d, txn); v != nil {
+		return v
+	}
+	r.settler.count()
+	r.settler.storeTallies()
+	return nil
+}
+
+func (r *Replayer) put(d *store.Draft, txn ovslog.Txn) *store.Violation {
+	m := ModelOf(&d.Snapshot)
+	r.settler.model, r.settler.draft = m, d
+	d.Expect(len(txn.Rows))
+	for _, patch := range txn.Rows {
+		t := m.tables[patch.Table.Position]
+		key := store.Key{Table: t.Table, ID: patch.ID}
+		old := asRow(d.Before(key)) // not Row: of two members for one row, the last wins
+		if patch.Delete {
+			if old == nil {
+				return d.Violate(store.Missing, key, "", "missing row", "the record deletes a row that does not exist")
+			}
+			d.Put(key, nil)
+			continue
+		}
+		r.changed = r.changed[:0]
+		for cell := range patch.Cells.All {
+			c := t.def.Columns[cell.Column]
+			if old != nil {
+				before := old.datum(c)
+				if txn.IsDiff {
+					cell.Datum = c.ApplyDiff(before, cell.Datum)
+				}
+				if cell.Datum.Equal(before) {
+					continue
+				}
+				r.changed = append(r.changed, cell)
+			}
+			if f := c.CheckCount(cell.Datum.Len()); f != nil {
+				return violate(d, key, c, f)
+			}
+		}
+		switch {
+		case old == nil:
+			d.Put(key, &row{table: t, cells: patch.Cells, born: d.Date, modified: d.Date})
+		case len(r.changed) > 0:
+			d.Put(key, old.with(r.changed, d.Date))
+		default:
+			d.Put(key, old)
+		}
+	}
+	return nil
+}
+
+// DecodeViolation turns a Decoder's error into a Violation.
+func DecodeViolation(err error) *store.Violation {
+	f, ok := errors.AsType[*ovslog.Fault](err)
+	if !ok {
+		return store.Violate(store.Invalid, "JSON", "%v", err)
+	}
+	return &store.Violation{Table: f.Table, Row: f.Row, Field: f.Column, Rule: f.Rule, Detail: f.Detail}
+}
+
+// Export returns a snapshot as one transaction, leaving out the columns that skip picks.
+func Export(s *store.Snapshot, skip func(*ovslog.Table, *ovslog.Column) bool) ovslog.Txn {
+	var txn ovslog.Txn
+	for _, t := range ModelOf(s).tables {
+		for id, r := range s.Rows(t.Table) {
+			var packed []byte
+			for _, cell := range differing(nil, asRow(r)) {
+				if !skip(t.def, t.def.Columns[cell.Column]) {
+					packed = ovslog.AppendCell(packed, cell)
+				}
+			}
+			txn.Rows = append(txn.Rows, ovslog.Patch{Table: t.def, ID: id, Cells: ovslog.Cells(codec.Frozen(packed))})
+		}
+	}
+	return txn
+}
+
+// Convert returns a snapshot's rows as a transaction under another schema: unknown tables and
+// columns go, and what stays is checked against its new type.
+func Convert(s *store.Snapshot, to *ovslog.Schema) (ovslog.Txn, error) {
+	all := Export(s, func(t *ovslog.Table, c *ovslog.Column) bool {
+		return to.Table(t.Name) == nil || to.Table(t.Name).Column(c.Name) == nil
+	})
+	var kept ovslog.Txn
+	for _, patch := range all.Rows {
+		if to.Table(patch.Table.Name) != nil {
+			kept.Rows = append(kept.Rows, patch)
+		}
+	}
+	txn, err := new(ovslog.Decoder).Txn(to, codec.Frozen(ovslog.AppendTxn(nil, kept)))
+	if err != nil {
+		return txn, fmt.Errorf("converting to schema %s: %w", to.Version, err)
+	}
+	return txn, nil
+}
+
+// Adopt is Mirror for changes between two states of one model.
+func Adopt(d *store.Draft, changes []store.Change) {
+	m := ModelOf(&d.Snapshot)
+	for _, c := range changes {
+		edit := store.Edit{Key: c.Key, Op: store.Restore, Row: c.New}
+		if c.New == nil {
+			edit.Op = store.Delete
+		}
+		_ = m.Stage(d, edit) // neither operation has a check
+	}
+	s := settler{model: m, draft: d}
+	s.count()
+	s.storeTallies()
+}

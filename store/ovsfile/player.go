@@ -1,0 +1,57 @@
+package ovsfile
+
+import (
+	"cmp"
+
+	"rowfs/store"
+	"rowfs/store/ovsdb"
+)
+
+// player applies decoded records to a draft.
+type player struct {
+	log      *log
+	draft    *store.Draft
+	next     int // the first record that the draft lacks
+	visit    func(*store.Commit)
+	replayer ovsdb.Replayer
+}
+
+func (l *log) newPlayer(from *store.Snapshot, visit func(*store.Commit)) *player {
+	if from == nil {
+		return &player{log: l, draft: store.NewSnapshot(l.modelAt(0).Schema, l).Draft(0), visit: visit}
+	}
+	return &player{log: l, draft: from.Draft(0), next: from.Txn + 1, visit: visit}
+}
+
+func (p *player) model() *ovsdb.Model { return ovsdb.ModelOf(&p.draft.Snapshot) }
+
+// play applies one record, or skips it as the server would and returns why.
+func (p *player) play(r *decoded) (v *store.Violation) {
+	var replaced *store.Snapshot
+	if r.role == newSchema {
+		replaced = p.draft.Freeze()
+		p.draft = store.NewSnapshot(r.model.Schema, p.log).Draft(0)
+		if !r.hasTxn && r.number > 0 {
+			r.txn, r.err = ovsdb.Convert(replaced, r.model.Def)
+			r.txn.Comment = ""
+		}
+	}
+	if p.draft.Date = r.txn.Date; r.err != nil {
+		v = ovsdb.DecodeViolation(r.err)
+	} else {
+		v = p.replayer.Apply(p.draft, r.txn)
+	}
+	if p.visit != nil && r.role != bookkeeping {
+		commit := store.Commit{Txn: r.number, Date: r.txn.Date, Comment: r.txn.Comment, Changes: p.draft.Changes(), After: p.draft}
+		if replaced != nil {
+			commit.Note = "schema " + r.model.Def.Name + " " + cmp.Or(r.model.Def.Version, "without a version")
+			commit.Changes = store.Compare(replaced, &p.draft.Snapshot)
+		}
+		if v != nil {
+			commit.Note = "skipped: " + v.Error()
+		}
+		p.visit(&commit)
+	}
+	p.draft.Advance(r.number)
+	return v
+}

@@ -1,0 +1,161 @@
+package ovsfile
+
+import (
+	"context"
+	"errors"
+	"io"
+	"iter"
+	"runtime"
+	"sync"
+
+	"rowfs/codec"
+	"rowfs/codec/frame"
+	"rowfs/codec/ovslog"
+	"rowfs/store/ovsdb"
+)
+
+const (
+	batchSize   = 128 << 10
+	largeRecord = 1 << 20 // its checksum is worth a core of its own
+)
+
+// decoded is a record on its way from the file to the draft.
+type decoded struct {
+	frame.Record
+	number int
+	role   role
+	model  *ovsdb.Model // in force from this record on
+	txn    ovslog.Txn
+	hasTxn bool
+	err    error
+}
+
+type batch struct {
+	records []decoded
+	ready   chan struct{}
+}
+
+// scan yields the records from number first up to the offset end, in order. Reading, checksums and
+// decoding run ahead on other cores, since only applying has to be sequential.
+func (l *log) scan(ctx context.Context, model *ovsdb.Model, first int, end int64) iter.Seq[*decoded] {
+	return func(yield func(*decoded) bool) {
+		ctx, cancel := context.WithCancel(ctx)
+		var running sync.WaitGroup
+		defer running.Wait()
+		defer cancel()
+		workers := min(runtime.GOMAXPROCS(0), 4)
+		work, ordered := make(chan *batch, 4*workers), make(chan *batch, 4*workers)
+		spare := make(chan []decoded, cap(ordered)+2)
+		for range workers {
+			running.Go(func() {
+				var decoder ovslog.Decoder
+				for b := range work {
+					for i := 0; i < len(b.records) && ctx.Err() == nil; i++ {
+						l.decode(&decoder, &b.records[i])
+					}
+					close(b.ready)
+				}
+			})
+		}
+		running.Go(func() {
+			defer close(work)
+			defer close(ordered)
+			for b := range l.batches(model, first, end, spare) {
+				select {
+				case ordered <- b:
+					work <- b
+				case <-ctx.Done():
+					return
+				}
+			}
+		})
+		for b := range ordered {
+			if <-b.ready; ctx.Err() != nil {
+				return
+			}
+			for i := range b.records {
+				if !yield(&b.records[i]) {
+					return
+				}
+			}
+			clear(b.records)
+			select {
+			case spare <- b.records[:0]:
+			default:
+			}
+		}
+	}
+}
+
+// batches splits the file. The last record that it yields may carry a framing error.
+func (l *log) batches(model *ovsdb.Model, number int, end int64, spare chan []decoded) iter.Seq[*batch] {
+	return func(yield func(*batch) bool) {
+		entries, offset := l.entriesFrom(number)
+		reader := frame.NewReader(l.data, l.magic(), offset, end)
+		for more := true; more; {
+			b := &batch{ready: make(chan struct{})}
+			select {
+			case b.records = <-spare:
+			default:
+			}
+			for start := reader.Offset(); more && reader.Offset()-start < batchSize; number++ {
+				record, err := reader.Next()
+				if more = err == nil; errors.Is(err, io.EOF) {
+					break
+				} else if err != nil {
+					record.Offset = reader.Offset()
+				}
+				d := decoded{Record: record, number: number, role: transaction, err: err}
+				if len(entries) > 0 {
+					if d.role = entries[0].role; d.role == newSchema {
+						model = l.modelAt(number)
+					}
+					entries = entries[1:]
+				}
+				d.model = model
+				b.records = append(b.records, d)
+			}
+			if !yield(b) {
+				return
+			}
+		}
+	}
+}
+
+func (l *log) decode(decoder *ovslog.Decoder, d *decoded) {
+	if d.err != nil || d.role == bookkeeping {
+		return
+	}
+	var checksum error
+	if len(d.Body) < largeRecord {
+		if checksum = d.Verify(); checksum == nil {
+			l.decodeBody(decoder, d)
+		}
+	} else {
+		var verifying sync.WaitGroup
+		verifying.Go(func() { checksum = d.Verify() })
+		l.decodeBody(decoder, d)
+		verifying.Wait()
+	}
+	if checksum != nil {
+		d.err = checksum
+	} else {
+		d.Body = nil
+	}
+}
+
+func (l *log) decodeBody(decoder *ovslog.Decoder, d *decoded) {
+	text := codec.Frozen(d.Body)
+	if l.raft != nil {
+		var record ovslog.RaftRecord
+		if record, d.err = ovslog.ParseRaftRecord(text); d.err != nil {
+			return
+		}
+		text = record.Txn
+	} else if d.role == newSchema {
+		text = ""
+	}
+	if d.hasTxn = text != ""; d.hasTxn {
+		d.txn, d.err = decoder.Txn(d.model.Def, text)
+	}
+}

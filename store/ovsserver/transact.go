@@ -1,0 +1,224 @@
+package ovsserver
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"rowfs/codec"
+	"rowfs/codec/ovslog"
+	"rowfs/store"
+	"rowfs/store/ovsdb"
+)
+
+const (
+	replyTimeout = 20 * time.Second
+	// The update comes before the reply, unless the server found nothing to change.
+	echoTimeout = time.Second
+)
+
+// write is a transaction on its way through the server.
+type write struct {
+	first   store.Change
+	comment string
+	echoed  chan struct{}
+}
+
+// operation is one member of a transact, and the change that it belongs to.
+type operation struct {
+	text   string
+	change *store.Change
+}
+
+type result struct {
+	Error   string            `json:"error"`
+	Details string            `json:"details"`
+	Rows    []json.RawMessage `json:"rows"`
+}
+
+func (b *backend) Commit(d *store.Draft, changes []store.Change, comment string) error {
+	c, err := b.connection()
+	if err != nil {
+		return err
+	}
+	var guards, writes []operation
+	for i := range changes {
+		change := &changes[i]
+		patch := ovsdb.ModelOf(&d.Snapshot).Patch(*change)
+		if change.Old != nil {
+			guard, err := b.guard(c, d, change, patch)
+			if err != nil {
+				return err
+			}
+			guards = append(guards, operation{guard, change})
+		}
+		writes = append(writes, operation{writeOperation(change, patch), change})
+	}
+	w := &write{first: changes[0], comment: comment, echoed: make(chan struct{})}
+	b.setUnechoed(w)
+	defer b.setUnechoed(nil)
+	_, err = transact(c, d, slices.Concat(guards, writes, []operation{
+		{text: `{"op":"comment","comment":` + quote(ovslog.Comment(comment)) + `}`},
+		{text: `{"op":"commit","durable":true}`},
+	}))
+	if err == nil {
+		select {
+		case <-w.echoed:
+		case <-time.After(echoTimeout):
+		}
+	}
+	return err
+}
+
+func (b *backend) setUnechoed(w *write) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	b.unechoed = w
+}
+
+func addressed(op string, change *store.Change) string {
+	return fmt.Sprintf(`{"op":"%s","table":%s,"where":[["_uuid","==",["uuid","%s"]]]`, op, quote(change.Table.Name), change.ID.Format(codec.UUID))
+}
+
+func writeOperation(change *store.Change, patch ovslog.Patch) string {
+	switch row := patch.Table.AppendRow(nil, patch.Cells); {
+	case change.New == nil:
+		return addressed("delete", change) + "}"
+	case change.Old == nil:
+		return fmt.Sprintf(`{"op":"insert","table":%s,"uuid":"%s","row":%s}`, quote(change.Table.Name), change.ID.Format(codec.UUID), row)
+	default:
+		return fmt.Sprintf(`%s,"row":%s}`, addressed("update", change), row)
+	}
+}
+
+// guard returns an operation that fails unless what a change overwrites is as the mount saw it.
+// Statistics change all the time, so ephemeral columns do not hold up a delete.
+func (b *backend) guard(c *conn, d *store.Draft, change *store.Change, patch ovslog.Patch) (string, error) {
+	var names []string
+	var seen []byte
+	inexact := false
+	for _, column := range patch.Table.Columns {
+		if _, written := patch.Cells.Find(column.Position); !written && (!patch.Delete || column.Ephemeral) {
+			continue
+		}
+		names = append(names, quote(column.Name))
+		// A default is left out: spelled out, it might break its column's rules.
+		if datum := ovsdb.Datum(change.Old, column); !datum.Equal(column.Default) {
+			seen = ovslog.AppendCell(seen, ovslog.Cell{Column: column.Position, Datum: datum})
+			inexact = inexact || slices.ContainsFunc(column.Atoms(), func(a *ovslog.Atom) bool { return a.Kind == codec.Double })
+		}
+	}
+	columns, row := strings.Join(names, ","), string(patch.Table.AppendRow(nil, ovslog.Cells(seen)))
+	if inexact {
+		version, err := b.rowVersion(c, d, change, columns)
+		if err != nil {
+			return "", err
+		}
+		columns, row = `"_version"`, `{"_version":`+version+`}`
+	}
+	return fmt.Sprintf(`%s,"timeout":0,"until":"==","columns":[%s],"rows":[%s]}`, addressed("wait", change), columns, row), nil
+}
+
+// rowVersion stands in for a guard on reals, which the server prints with fewer digits than it
+// compares. It returns the row's version if the columns are still as the mount saw them.
+func (b *backend) rowVersion(c *conn, d *store.Draft, change *store.Change, columns string) (string, error) {
+	results, err := transact(c, d, []operation{{addressed("select", change) + `,"columns":["_version"]}`, change}})
+	if v, ok := errors.AsType[*store.Violation](err); ok && v.Cause == store.Unknown {
+		return "", store.Violate(store.Unreachable, "disconnected", "the connection was lost before the write was sent")
+	} else if err != nil {
+		return "", err
+	}
+	if len(results) == 0 || len(results[0].Rows) != 1 {
+		return "", conflict(d, change)
+	}
+	var row struct {
+		Version json.RawMessage `json:"_version"`
+	}
+	if err := json.Unmarshal(results[0].Rows[0], &row); err != nil {
+		return "", err
+	}
+	// Updates come before the reply, so the mount has by now seen every change up to that version.
+	current := b.db.Current()
+	guarded := func(f store.FieldChange) bool { return strings.Contains(columns, quote(f.Name)) }
+	if current.Schema != d.Schema || slices.ContainsFunc(store.Change{Old: change.Old, New: current.Row(change.Key)}.Fields(), guarded) {
+		return "", conflict(d, change)
+	}
+	return string(row.Version), nil
+}
+
+func conflict(d *store.Draft, change *store.Change) error {
+	var fields []string
+	if change.New != nil {
+		for _, f := range change.Fields() {
+			fields = append(fields, f.Name)
+		}
+	}
+	return d.Violate(store.Conflict, change.Key, strings.Join(fields, ", "), "conflict", "it was changed on the server meanwhile")
+}
+
+func unknown(why string) error {
+	return store.Violate(store.Unknown, "outcome unknown", "%s; the write may or may not have been made, and is not sent again", why)
+}
+
+func transact(c *conn, d *store.Draft, operations []operation) ([]result, error) {
+	params := []string{quote(d.Schema.Name)}
+	for _, op := range operations {
+		params = append(params, op.text)
+	}
+	replies, err := c.request("transact", strings.Join(params, ","))
+	if err != nil {
+		return nil, store.Violate(store.Unreachable, "disconnected", "%v", err)
+	}
+	timer := time.AfterFunc(replyTimeout, c.close)
+	reply := <-replies
+	if timer.Stop(); reply == nil {
+		return nil, unknown("the connection was lost before the server answered")
+	}
+	raw, err := reply.outcome()
+	if err != nil && strings.Contains(err.Error(), "canceled") {
+		return nil, unknown("the server cancelled the transaction")
+	}
+	var results []result
+	if err == nil {
+		err = json.Unmarshal(raw, &results)
+	}
+	if err != nil {
+		return nil, store.Violate(store.Invalid, "server", "%v", err)
+	}
+	for i, r := range results {
+		if r.Error != "" {
+			var change *store.Change
+			if i < len(operations) {
+				change = operations[i].change
+			}
+			return nil, refusal(d, change, r)
+		}
+	}
+	return results, nil
+}
+
+// refusal translates the server's error. change is nil for one that came at commit.
+func refusal(d *store.Draft, change *store.Change, r result) error {
+	cause := store.Invalid
+	switch {
+	case r.Error == "timed out" && change != nil:
+		return conflict(d, change)
+	case r.Error == "cluster error":
+		return unknown("the cluster reports: " + r.Details)
+	case r.Error == "not allowed":
+		cause = store.ReadOnly
+	case r.Error == "permission error" || strings.Contains(r.Details, "immutable"):
+		cause = store.Forbidden
+	case r.Error == "duplicate uuid" || strings.Contains(r.Details, "identical values"):
+		cause = store.Duplicate
+	case strings.Contains(r.Details, "remaining reference"):
+		cause = store.Referenced
+	}
+	if change == nil {
+		return store.Violate(cause, r.Error, "the server says: %s", r.Details)
+	}
+	return d.Violate(cause, change.Key, "", r.Error, "the server says: %s", r.Details)
+}
