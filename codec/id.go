@@ -24,7 +24,10 @@ func (id ID) Less(other ID) bool { return id.Hi < other.Hi || id.Hi == other.Hi 
 
 // Compare is Less in the form that sorting wants.
 func (id ID) Compare(other ID) int {
-	return cmp.Or(cmp.Compare(id.Hi, other.Hi), cmp.Compare(id.Lo, other.Lo))
+	if id.Hi != other.Hi {
+		return cmp.Compare(id.Hi, other.Hi)
+	}
+	return cmp.Compare(id.Lo, other.Lo)
 }
 
 // AppendBytes appends a UUID's 16 bytes.

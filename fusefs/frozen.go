@@ -88,7 +88,6 @@ type frozenField struct {
 
 // rowVersion is the node that the frozen fields of one version of a row share.
 type rowVersion struct {
-	token token
 	table *store.Table
 	row   store.Row
 	names []string        // of a sparse row; otherwise the table's
@@ -113,16 +112,16 @@ func (v *rowVersion) fieldAt(position int) store.Field {
 }
 
 func (c *call) enterField(found *frozenField) Entry {
-	current := c.rowToken(found.located)
+	var state *store.Snapshot
+	if c.opts.Names && !c.isPast() {
+		state = found.Snapshot
+	}
 	c.mu.Lock()
 	n := c.node.version
-	if n == nil || n.rowVersion().token != current {
-		version := &rowVersion{token: current, table: found.key.Table, row: found.row}
+	if n == nil || !c.isPast() && (n.rowVersion().row != found.row || n.rowVersion().state != state) {
+		version := &rowVersion{table: found.key.Table, row: found.row, state: state}
 		if version.table.Sparse {
 			version.names = fieldNames(version.table, version.row)
-		}
-		if c.opts.Names && !c.isPast() {
-			version.state = found.Snapshot
 		}
 		n = c.newNode(c.node, "", version)
 		c.node.version = n

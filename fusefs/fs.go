@@ -15,6 +15,7 @@ import (
 	"syscall"
 	"time"
 
+	"rowfs/codec"
 	"rowfs/store"
 )
 
@@ -79,12 +80,12 @@ type FS struct {
 	mu        sync.Mutex
 	nodes     map[NodeID]*node
 	lastNode  NodeID
-	rowDirs   map[place][]*node // of the live tree, whose fields the kernel may have cached
-	listed    map[*node]bool    // other live directories whose listing the kernel may have cached
+	rowDirs   map[codec.ID][]*node // of the live tree, whose fields the kernel may have cached
+	listed    map[*node]bool       // other live directories whose listing the kernel may have cached
 	handles   map[Handle]openFile
 	lastFile  Handle
-	writers   map[uint64]*writerCount // by inode number
-	unsettled map[*writer]time.Time   // bare truncations that wait for their release
+	writers   map[uint64]*writerSet // by inode number
+	unsettled map[*writer]time.Time // bare truncations that wait for their release
 	txns      map[string]*workspace
 	lastTxn   int
 }
@@ -102,7 +103,6 @@ type node struct {
 	children map[string]*node
 	version  *node // of a row directory: the row as its fields were last looked up
 	hot      bool  // of a row directory: something in it was opened for writing
-	writers  []*writer
 }
 
 // object is what a node stands for. Objects are comparable: equal ones share a node.
@@ -117,8 +117,8 @@ func New(db *store.DB, opts Options) *FS {
 	}
 	f := &FS{
 		db: db, opts: opts, live: newWorkspace(db), lastNode: Root,
-		rowDirs: map[place][]*node{}, listed: map[*node]bool{}, handles: map[Handle]openFile{},
-		writers: map[uint64]*writerCount{}, unsettled: map[*writer]time.Time{}, txns: map[string]*workspace{},
+		rowDirs: map[codec.ID][]*node{}, listed: map[*node]bool{}, handles: map[Handle]openFile{},
+		writers: map[uint64]*writerSet{}, unsettled: map[*writer]time.Time{}, txns: map[string]*workspace{},
 	}
 	f.nodes = map[NodeID]*node{Root: {id: Root, ino: uint64(Root), view: &view{work: f.live}, object: rootDir{}, lookups: 1}}
 	db.Watch(f.published)
@@ -206,7 +206,7 @@ func (f *FS) adopt(parent *node, name string, found child) *node {
 		}
 		parent.children[name] = n
 		if row, ok := n.object.(rowDir); ok && row.cached && n.view.work == f.live {
-			f.rowDirs[row.place] = append(f.rowDirs[row.place], n)
+			f.rowDirs[row.id] = append(f.rowDirs[row.id], n)
 		}
 	}
 	n.lookups++
@@ -240,8 +240,8 @@ func (f *FS) Forget(id NodeID, lookups uint64) {
 		n.parent.version = nil
 	}
 	if row, ok := n.object.(rowDir); ok {
-		if f.rowDirs[row.place] = without(f.rowDirs[row.place], n); len(f.rowDirs[row.place]) == 0 {
-			delete(f.rowDirs, row.place)
+		if f.rowDirs[row.id] = without(f.rowDirs[row.id], n); len(f.rowDirs[row.id]) == 0 {
+			delete(f.rowDirs, row.id)
 		}
 	}
 }

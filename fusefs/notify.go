@@ -6,6 +6,7 @@ import (
 	"sync"
 	"time"
 
+	"rowfs/codec"
 	"rowfs/codec/filename"
 	"rowfs/store"
 )
@@ -160,13 +161,13 @@ func (f *FS) published(before, after *store.Snapshot, changes []store.Change) {
 		}
 		notices[n.id].entries = append(notices[n.id].entries, names...)
 	}
-	rows, changedTables := map[place][]*node{}, map[string]bool{}
+	rows, changedTables := map[codec.ID][]*node{}, map[string]bool{}
 	f.mu.Lock()
 	root := f.nodes[Root]
 	stale(root)
 	for _, c := range changes {
-		if changedTables[c.Table.Name] = true; f.rowDirs[placeOf(c.Key)] != nil {
-			rows[placeOf(c.Key)] = f.rowDirs[placeOf(c.Key)]
+		if changedTables[c.Table.Name] = true; f.rowDirs[c.ID] != nil {
+			rows[c.ID] = f.rowDirs[c.ID]
 		}
 		if table := root.children[filename.Dir(c.Table.Name)]; table != nil && c.New == nil {
 			stale(table, c.ID.Format(after.Schema.IDKind))
@@ -189,15 +190,19 @@ func (f *FS) published(before, after *store.Snapshot, changes []store.Change) {
 		}
 	}
 	f.mu.Unlock()
-	for at, dirs := range rows {
-		_, old, _ := at.rowIn(before)
-		_, now, _ := at.rowIn(after)
-		changed := store.Change{Old: old, New: now}.Fields()
+	for _, dirs := range rows {
 		for _, dir := range dirs {
-			for _, field := range changed {
+			at, _ := placeOfDir(dir)
+			_, old, _ := at.rowIn(before)
+			_, now, _ := at.rowIn(after)
+			if old != nil && now != nil && old.Same(now) {
+				continue
+			}
+			stale(dir)
+			for _, field := range (store.Change{Old: old, New: now}).Fields() {
 				stale(dir, filename.Field(field.Name))
 			}
-			if now == nil && old != nil && changes == nil {
+			if now == nil && changes == nil {
 				stale(dir.parent, dir.name)
 			}
 		}

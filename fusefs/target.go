@@ -57,7 +57,7 @@ func (t target) attr(c *call) (Attr, error) {
 	a.Size = int64(len(data))
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	for _, w := range c.node.writers {
+	for _, w := range c.writersOf(c.node) {
 		if size := w.unsavedSize.Load(); size >= 0 {
 			a.Size = size
 		}

@@ -40,8 +40,19 @@ type writer struct {
 	closed     bool           // a flush was taken for the last
 }
 
-// writerCount lets a flush tell its own descriptors from those of other writers of the same file.
-type writerCount struct{ handles, unclosed, opened int }
+// writerSet is the writers of one path. Its counts let a flush tell its own descriptors from theirs.
+type writerSet struct {
+	all              []*writer
+	unclosed, opened int
+}
+
+// writersOf needs FS.mu.
+func (f *FS) writersOf(n *node) []*writer {
+	if set := f.writers[n.ino]; set != nil {
+		return set.all
+	}
+	return nil
+}
 
 func (c *call) openWriter(t target, flags int, created bool) (Handle, error) {
 	base := c.work().tree.Current()
@@ -59,13 +70,12 @@ func (c *call) openWriter(t target, flags int, created bool) (Handle, error) {
 	}
 	w.publishSize()
 	c.mu.Lock()
-	c.node.writers = append(c.node.writers, w)
-	count := c.writers[c.node.ino]
-	if count == nil {
-		count = &writerCount{}
-		c.writers[c.node.ino] = count
+	set := c.writers[c.node.ino]
+	if set == nil {
+		set = &writerSet{}
+		c.writers[c.node.ino] = set
 	}
-	count.handles, count.unclosed, count.opened = count.handles+1, count.unclosed+1, count.opened+1
+	set.all, set.unclosed, set.opened = append(set.all, w), set.unclosed+1, set.opened+1
 	c.mu.Unlock()
 	return c.register(w), nil
 }
@@ -244,7 +254,7 @@ func (w *writer) flush(who Caller, sync bool) error {
 }
 
 func (w *writer) isStillOpen(who Caller) bool {
-	count := func() writerCount {
+	count := func() writerSet {
 		w.FS.mu.Lock()
 		defer w.FS.mu.Unlock()
 		return *w.writers[w.node.ino]
@@ -341,8 +351,8 @@ func (w *writer) release() {
 	w.markClosed()
 	w.mu.Unlock()
 	w.FS.mu.Lock()
-	w.node.writers = without(w.node.writers, w)
-	if w.writers[w.node.ino].handles--; w.writers[w.node.ino].handles == 0 {
+	set := w.writers[w.node.ino]
+	if set.all = without(set.all, w); len(set.all) == 0 {
 		delete(w.writers, w.node.ino)
 	}
 	w.work().dropPending(w)

@@ -20,6 +20,10 @@ import (
 	"rowfs/store/source"
 )
 
+// servingGCPercent trades a little time for memory: once loaded, the heap is large and the garbage
+// is small.
+const servingGCPercent = 35
+
 // Config says what to mount, where and how.
 type Config struct {
 	Source, Dir string
@@ -62,6 +66,9 @@ func Serve(ctx context.Context, cfg Config, ready func(Ready)) (err error) {
 		return errors.Join(err, db.Close(ctx, nil))
 	}
 	ready(describe(db))
+	if os.Getenv("GOGC") == "" {
+		debug.SetGCPercent(servingGCPercent)
+	}
 
 	select {
 	case <-m.ended:

@@ -101,6 +101,9 @@ func (d *Draft) Load(key Key, row Row) bool {
 	return !taken
 }
 
+// SetModified gives a table that was filled by Load its date.
+func (d *Draft) SetModified(t *Table, date int64) { d.own(t).modified = date }
+
 // Touch returns a row's place in Touched, adding it unchanged if it is not there.
 func (d *Draft) Touch(key Key) int {
 	if i, ok := d.place(key); ok {

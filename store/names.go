@@ -7,15 +7,6 @@ import (
 	"rowfs/codec/fieldtext"
 )
 
-// NameBy makes a string field name the table's rows.
-func (t *Table) NameBy(field string) {
-	t.NameField = field
-	t.Names = &Index{Key: func(row Row) (string, bool) {
-		f, _ := row.Field(field)
-		return f.Value.Text, f.Value.Kind == codec.String
-	}}
-}
-
 // NameIn returns the value of a row's naming field, whether or not another row shares it.
 func (t *Table) NameIn(row Row) (string, bool) {
 	if t.Names == nil {

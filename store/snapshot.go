@@ -152,25 +152,43 @@ func (set *rowSet) entries(ix *Index) *btree.BTreeG[indexEntry] {
 			return built.entries
 		}
 	}
-	sorted := make([]indexEntry, 0, set.rows.Len())
-	set.rows.Scan(func(item slot) bool {
-		if key, ok := ix.Key(item.row); ok {
-			sorted = append(sorted, indexEntry{hashKey(key), item.id})
+	// Each half of the table is keyed and sorted on a core of its own.
+	var halves [2][]indexEntry
+	var sorting sync.WaitGroup
+	sorting.Go(func() { halves[0] = set.sortedEntries(ix, 0, set.rows.Len()/2) })
+	halves[1] = set.sortedEntries(ix, set.rows.Len()/2, set.rows.Len())
+	sorting.Wait()
+	entries := btree.NewBTreeGOptions(indexEntry.less, treeOptions)
+	for len(halves[0])+len(halves[1]) > 0 {
+		next := &halves[0]
+		if len(halves[0]) == 0 || len(halves[1]) > 0 && halves[1][0].less(halves[0][0]) {
+			next = &halves[1]
 		}
-		return true
-	})
+		entries.Load((*next)[0])
+		*next = (*next)[1:]
+	}
+	set.indexes = append(set.indexes, builtIndex{ix, entries})
+	return entries
+}
+
+func (set *rowSet) sortedEntries(ix *Index, from, to int) []indexEntry {
+	sorted, left := make([]indexEntry, 0, to-from), to-from
+	if first, _ := set.rows.GetAt(from); left > 0 {
+		set.rows.Ascend(first, func(item slot) bool {
+			if key, ok := ix.Key(item.row); ok {
+				sorted = append(sorted, indexEntry{hashKey(key), item.id})
+			}
+			left--
+			return left > 0
+		})
+	}
 	slices.SortFunc(sorted, func(a, b indexEntry) int {
 		if a.less(b) {
 			return -1
 		}
 		return 1
 	})
-	entries := btree.NewBTreeGOptions(indexEntry.less, treeOptions)
-	for _, entry := range sorted {
-		entries.Load(entry)
-	}
-	set.indexes = append(set.indexes, builtIndex{ix, entries})
-	return entries
+	return sorted
 }
 
 // Prepare builds an index now. Called before a draft changes the table, the work outlives the

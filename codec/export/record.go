@@ -77,6 +77,17 @@ func ParseRecord(text string, members []Member) Record {
 	return r
 }
 
+// StringField returns a well-formed record's field if that is a JSON string.
+func StringField(text, name string) (string, bool) {
+	s := jsonscan.Scanner{Text: text, Dialect: jsonscan.Export}
+	for s.Open('{'); s.More('}'); s.Skip() {
+		if s.Key() == name && s.Peek() == '"' {
+			return s.String(), true
+		}
+	}
+	return "", false
+}
+
 // dropRepeats makes the last of two members with one name win.
 func (r *Record) dropRepeats() {
 	const searchable = 32

@@ -18,12 +18,13 @@ const (
 // window is the part of a stream that is being scanned. What it leaves behind is kept in pieces,
 // since records point into it and a fold copies it.
 type window struct {
-	text   string
-	pos    int
-	base   int64 // the offset of text
-	pieces []string
-	blocks <-chan []byte // each starts with headroom
-	ended  bool
+	text    string
+	pos     int
+	base    int64 // the offset of text
+	pieces  []string
+	blocks  <-chan []byte // each starts with headroom
+	ended   bool
+	scanner jsonscan.Scanner // here, so that it is not allocated for each record
 }
 
 // readAhead unpacks on another core. It returns the stream's error once blocks is closed.
@@ -94,8 +95,9 @@ func (w *window) peek(skip string) byte {
 // what it read. After an error, whose offset is in the stream, it has not moved.
 func (w *window) scan(read func(*jsonscan.Scanner)) (string, *Damage) {
 	for {
-		s := jsonscan.Scanner{Text: w.text[w.pos:], Dialect: jsonscan.Export}
-		if read(&s); !s.Failed() && (s.Pos < len(s.Text) || w.ended) {
+		s := &w.scanner
+		*s = jsonscan.Scanner{Text: w.text[w.pos:], Dialect: jsonscan.Export}
+		if read(s); !s.Failed() && (s.Pos < len(s.Text) || w.ended) {
 			w.pos += s.Pos
 			return s.Text[:s.Pos], nil
 		}

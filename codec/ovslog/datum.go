@@ -230,7 +230,7 @@ func (c *Column) Without(d Datum, drop func(element string) bool) Datum {
 
 // CheckCount applies the column's min and max.
 func (c *Column) CheckCount(n int) *Fault {
-	if n < c.Min || n > c.Max {
+	if !c.Allows(n) {
 		f := fault("count", "the value has %d item(s); allowed: %s", n, c.CountConstraint())
 		f.Short = n < c.Min
 		return f

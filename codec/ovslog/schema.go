@@ -61,6 +61,7 @@ type Column struct {
 	Min, Max  int
 	Ephemeral bool
 	Mutable   bool
+	Indexed   bool
 	Default   Datum
 	Type      *codec.Type
 }
@@ -146,7 +147,7 @@ func (s *Schema) parseTable(t *Table, raw tableJSON) error {
 		var index []*Column
 		for _, name := range names {
 			if c := t.Column(name); c != nil {
-				index = append(index, c)
+				index, c.Indexed = append(index, c), true
 			} else if name != "_uuid" && name != "_version" {
 				return fmt.Errorf("an index names the unknown column %q", name)
 			}
@@ -220,6 +221,12 @@ func (c *Column) derive() {
 		}
 	}
 }
+
+// Refers reports whether the column holds references to rows.
+func (c *Column) Refers() bool { return c.Key.Ref != nil || c.Value != nil && c.Value.Ref != nil }
+
+// Allows reports whether the column may hold n elements.
+func (c *Column) Allows(n int) bool { return n >= c.Min && n <= c.Max }
 
 // Atoms returns the type of the keys and, for a map, of the values.
 func (c *Column) Atoms() []*Atom {

@@ -136,6 +136,9 @@ func (d *Decoder) table(schema *Schema, name string, readRow func(*Patch)) {
 		if !ok {
 			p.reject(fault("row id", "it is not a UUID"))
 		}
+		if len(d.patches) == cap(d.patches) {
+			d.patches = slices.Grow(d.patches, len(d.patches)) // append would grow a large one by little
+		}
 		d.patches = append(d.patches, Patch{Table: t, ID: id})
 		if readRow(&d.patches[len(d.patches)-1]); p.fault != nil {
 			p.fault.Table, p.fault.Row = t.Name, strings.Clone(text)

@@ -159,13 +159,13 @@ func (t *table) chooseName(s *store.Snapshot) {
 	}
 	for _, u := range t.uniques {
 		if field := u.def.Fields[0].Name; len(u.def.Fields) == 1 && isString(field) && (t.NameField == "" || field == "name") {
-			t.NameBy(field)
+			t.nameBy(field)
 		}
 	}
 	if t.NameField != "" || !isString("name") && (!t.Open || t.class.Property("name") != nil) {
 		return
 	}
-	if t.NameBy("name"); isString("name") {
+	if t.nameBy("name"); isString("name") {
 		return
 	}
 	// Any record may have a name, but a new one gets it only where that is the custom.
@@ -179,6 +179,17 @@ func (t *table) chooseName(s *store.Snapshot) {
 		}
 		seen++
 	}
+}
+
+// nameBy does without decoding, since the first use of a name reads it from every record.
+func (t *table) nameBy(field string) {
+	p := t.class.Property(field)
+	declared := p != nil && p.Type.Kind == codec.String
+	t.NameField, t.Names = field, &store.Index{Key: func(r store.Row) (string, bool) {
+		name, ok := export.StringField(asRow(r).text, field)
+		_, isLink := codec.ParseLink(name)
+		return name, ok && (declared || !isLink)
+	}}
 }
 
 // used keeps a position from being handed out, even after its record is deleted: a revert may

@@ -77,7 +77,7 @@ func newTable(def *ovslog.Table, medium Medium) *table {
 			f.Access = store.Immutable
 		}
 		t.Declared = append(t.Declared, f)
-		if c.Key.Ref != nil || c.Value != nil && c.Value.Ref != nil {
+		if c.Refers() {
 			t.refs = append(t.refs, c)
 		}
 	}

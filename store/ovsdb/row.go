@@ -25,6 +25,18 @@ type row struct {
 // tally counts the references to a row.
 type tally struct{ strong, weak int32 }
 
+func (t *tally) count(a *ovslog.Atom, added bool) {
+	step := int32(1)
+	if !added {
+		step = -1
+	}
+	if a.Weak {
+		t.weak += step
+	} else {
+		t.strong += step
+	}
+}
+
 // asRow returns nil for a nil Row.
 func asRow(r store.Row) *row {
 	concrete, _ := r.(*row)
@@ -102,9 +114,19 @@ func (r *row) Same(other store.Row) bool {
 		!slices.ContainsFunc(r.table.def.Columns, func(c *ovslog.Column) bool { return !r.datum(c).Equal(o.datum(c)) })
 }
 
-// with returns a copy of the row in which the given cells replace its own.
+// with returns a copy of the row in which the given cells replace its own. It dates the cells.
 func (r *row) with(changed []ovslog.Cell, date int64) *row {
-	next := &row{table: r.table, born: r.born, modified: cmp.Or(date, r.modified), inbound: r.inbound}
+	next := new(*r)
+	for i := range changed {
+		changed[i].Date = date
+	}
+	next.replace(changed)
+	next.modified = cmp.Or(date, r.modified)
+	return next
+}
+
+// replace changes a row that nobody else can see yet.
+func (r *row) replace(changed []ovslog.Cell) {
 	var scratch [512]byte
 	var large []ovslog.Cell
 	packed := scratch[:0]
@@ -127,13 +149,11 @@ func (r *row) with(changed []ovslog.Cell, date int64) *row {
 		keep(cell)
 	}
 	for _, cell := range changed {
-		cell.Date = date
 		add(cell)
 	}
-	if next.cells = ovslog.Cells(packed); large != nil {
-		next.large = new(large)
+	if r.cells, r.large = ovslog.Cells(packed), nil; large != nil {
+		r.large = new(large)
 	}
-	return next
 }
 
 // differing returns the cells of after that before does not have. Against nil, those that are not

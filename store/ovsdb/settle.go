@@ -101,20 +101,12 @@ func (s *settler) refer(from store.Key, c *ovslog.Column, a *ovslog.Atom, id cod
 		return // a row does not keep itself
 	}
 	i := s.place(store.Key{Table: s.model.tables[a.Ref.Position].Table, ID: id})
-	switch t := &s.tallies[i]; {
-	case a.Weak && added:
-		t.weak++
+	switch s.tallies[i].count(a, added); {
 	case a.Weak:
-		t.weak--
-	case added:
-		if t.strong++; s.draft.Touched()[i].New == nil && s.dangling == nil {
-			s.dangling = s.draft.Violate(store.Invalid, from, c.Name, "strong reference",
-				"%s has no row %s", a.Ref.Name, id.Format(codec.UUID))
-		}
-	default:
-		if t.strong--; t.strong == 0 {
-			s.orphans = append(s.orphans, i)
-		}
+	case !added && s.tallies[i].strong == 0:
+		s.orphans = append(s.orphans, i)
+	case added && s.draft.Touched()[i].New == nil && s.dangling == nil:
+		s.dangling = s.draft.Violate(store.Invalid, from, c.Name, "strong reference", "%s has no row %s", a.Ref.Name, id.Format(codec.UUID))
 	}
 }
 

@@ -53,6 +53,11 @@ func (m *Model) Stage(d *store.Draft, e store.Edit) error {
 		changed = slices.DeleteFunc(changed, func(cell ovslog.Cell) bool { return cell.Column == c.Position })
 		changed = append(changed, ovslog.Cell{Column: c.Position, Datum: datum})
 	}
+	if e.Op != store.Update || slices.ContainsFunc(changed, func(cell ovslog.Cell) bool { return t.def.Columns[cell.Column].Indexed }) {
+		for _, index := range t.indexes {
+			d.Prepare(t.Table, index)
+		}
+	}
 	if len(changed) > 0 || e.Op != store.Update {
 		d.Put(e.Key, old.with(changed, d.Date))
 	}

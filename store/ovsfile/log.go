@@ -11,6 +11,7 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"sync/atomic"
 
 	"rowfs/codec"
 	"rowfs/codec/frame"
@@ -39,7 +40,8 @@ type entry struct {
 // log is one version of a file, and its store.History. It remembers where records are, and reads
 // them again when the past is asked for.
 type log struct {
-	data io.ReaderAt
+	data      io.ReaderAt
+	irregular atomic.Bool // see ovsdb.Bulk
 
 	// mu guards what follows. One goroutine at a time extends the log; it may read without mu.
 	mu       sync.Mutex
@@ -106,6 +108,9 @@ func load(ctx context.Context, file *backing.File, opts store.Options) (*log, *s
 		return nil, nil, err
 	}
 	s, err := l.extend(ctx, nil, size, opts.Progress, nil)
+	if errors.Is(err, errIrregular) {
+		s, err = l.extend(ctx, nil, size, opts.Progress, nil)
+	}
 	return l, s, err
 }
 
@@ -188,7 +193,10 @@ func (l *log) extend(ctx context.Context, from *store.Snapshot, size int64, prog
 			tail = &store.Problem{Record: r.number, Offset: r.Offset, Violation: l.damage(r.Record, r.err, size)}
 			break
 		}
-		v := p.play(r)
+		v, err := p.play(r)
+		if err != nil {
+			return nil, err
+		}
 		l.mu.Lock()
 		if r.number == len(l.entries) {
 			l.entries, l.end = append(l.entries, entry{offset: r.Offset, role: transaction}), r.End
@@ -202,9 +210,12 @@ func (l *log) extend(ctx context.Context, from *store.Snapshot, size int64, prog
 		}
 	}
 	l.mu.Lock()
-	defer l.mu.Unlock()
 	l.tail = tail
-	return p.draft.Freeze(), ctx.Err()
+	l.mu.Unlock()
+	if err := ctx.Err(); err != nil {
+		return nil, err
+	}
+	return p.finish(), nil
 }
 
 // appended notes a record that this process wrote, and returns its number.
@@ -235,7 +246,9 @@ func (l *log) Replay(ctx context.Context, from *store.Snapshot, last int, visit 
 		if _, isFault := errors.AsType[*ovslog.Fault](r.err); r.err != nil && !isFault {
 			return nil, fmt.Errorf("record %d has changed since it was read: %w", r.number, r.err)
 		}
-		p.play(r)
+		if _, err := p.play(r); err != nil {
+			return l.Replay(ctx, from, last, visit)
+		}
 	}
 	if err := ctx.Err(); err != nil {
 		return nil, err
@@ -243,5 +256,5 @@ func (l *log) Replay(ctx context.Context, from *store.Snapshot, last int, visit 
 	if p.draft.Txn != last {
 		return nil, fmt.Errorf("record %d is no longer in the file", last)
 	}
-	return p.draft.Freeze(), nil
+	return p.finish(), nil
 }

@@ -2,6 +2,7 @@ package ovsfile
 
 import (
 	"cmp"
+	"errors"
 
 	"rowfs/store"
 	"rowfs/store/ovsdb"
@@ -14,24 +15,57 @@ type player struct {
 	next     int // the first record that the draft lacks
 	visit    func(*store.Commit)
 	replayer ovsdb.Replayer
+	// bulk, if set, holds the rows instead of the draft.
+	bulk *ovsdb.Bulk
 }
 
 func (l *log) newPlayer(from *store.Snapshot, visit func(*store.Commit)) *player {
 	if from == nil {
-		return &player{log: l, draft: store.NewSnapshot(l.modelAt(0).Schema, l).Draft(0), visit: visit}
+		p := &player{log: l, draft: store.NewSnapshot(l.modelAt(0).Schema, l).Draft(0), visit: visit}
+		if visit == nil && !l.irregular.Load() {
+			p.bulk = ovsdb.NewBulk(p.model())
+		}
+		return p
 	}
 	return &player{log: l, draft: from.Draft(0), next: from.Txn + 1, visit: visit}
 }
 
 func (p *player) model() *ovsdb.Model { return ovsdb.ModelOf(&p.draft.Snapshot) }
 
+// errIrregular means that playing must start again, which it will then do record by record.
+var errIrregular = errors.New("the log cannot be loaded in bulk")
+
 // play applies one record, or skips it as the server would and returns why.
-func (p *player) play(r *decoded) (v *store.Violation) {
+func (p *player) play(r *decoded) (*store.Violation, error) {
+	if p.bulk == nil {
+		return p.replay(r), nil
+	}
+	if r.role == newSchema {
+		p.draft, p.bulk = store.NewSnapshot(r.model.Schema, p.log).Draft(0), ovsdb.NewBulk(r.model)
+	}
+	if p.draft.Txn = r.number; r.err != nil || r.converts() || r.hasTxn && !p.bulk.Apply(r.txn) {
+		p.log.irregular.Store(true)
+		return nil, errIrregular
+	}
+	return nil, nil
+}
+
+// converts reports whether a record keeps the rows under a new schema.
+func (r *decoded) converts() bool { return r.role == newSchema && !r.hasTxn && r.number > 0 }
+
+func (p *player) finish() *store.Snapshot {
+	if p.bulk != nil {
+		p.bulk.Finish(p.draft)
+	}
+	return p.draft.Freeze()
+}
+
+func (p *player) replay(r *decoded) (v *store.Violation) {
 	var replaced *store.Snapshot
 	if r.role == newSchema {
 		replaced = p.draft.Freeze()
 		p.draft = store.NewSnapshot(r.model.Schema, p.log).Draft(0)
-		if !r.hasTxn && r.number > 0 {
+		if r.converts() {
 			r.txn, r.err = ovsdb.Convert(replaced, r.model.Def)
 			r.txn.Comment = ""
 		}

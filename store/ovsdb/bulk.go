@@ -1,0 +1,308 @@
+package ovsdb
+
+import (
+	"hash/maphash"
+	"slices"
+
+	"rowfs/codec"
+	"rowfs/codec/ovslog"
+	"rowfs/store"
+)
+
+// Bulk loads a regular log several times faster than a Replayer, by changing rows in place and
+// building the snapshot once. A regular log is what a server writes: no record breaks a rule, and
+// each spells out its consequences. Bulk only verifies that; where it does not hold, the caller
+// starts again with a Replayer.
+type Bulk struct {
+	model     *Model
+	tables    []bulkTable
+	record    int32
+	irregular bool
+	// suspects and repeats are looked at when a record is complete.
+	suspects []suspect
+	repeats  []repeat
+	changed  []ovslog.Cell
+}
+
+type bulkTable struct {
+	*table
+	rows     map[codec.ID]*bulkRow
+	growing  map[*bulkRow][]growing
+	keys     []map[uint64]int32 // by index: how many rows have a key with this hash
+	count    int
+	modified int64
+}
+
+// bulkRow has no table while it is only referred to.
+type bulkRow struct {
+	row
+	record  int32 // the last that named it
+	growing bool
+}
+
+// growing is a large column, which stands in for the row's own cell.
+type growing struct {
+	*ovslog.Builder
+	column int
+	date   int64
+}
+
+type suspect struct {
+	table *bulkTable
+	id    codec.ID
+	row   *bulkRow
+}
+
+type repeat struct {
+	keys map[uint64]int32
+	hash uint64
+}
+
+// growingSize is the size from which a column that gets diffs is changed in place.
+const growingSize = 256
+
+var bulkSeed = maphash.MakeSeed()
+
+// NewBulk starts an empty database.
+func NewBulk(m *Model) *Bulk {
+	b := &Bulk{model: m, tables: make([]bulkTable, len(m.tables))}
+	for i, t := range m.tables {
+		b.tables[i] = bulkTable{table: t, growing: map[*bulkRow][]growing{}}
+	}
+	return b
+}
+
+func (t *bulkTable) allocate(rows int) {
+	t.rows = make(map[codec.ID]*bulkRow, rows)
+	for range t.indexes {
+		t.keys = append(t.keys, make(map[uint64]int32, rows))
+	}
+}
+
+func (b *Bulk) find(t *bulkTable, id codec.ID) *bulkRow {
+	r := t.rows[id]
+	if r == nil {
+		if t.rows == nil {
+			t.allocate(0)
+		}
+		r = &bulkRow{}
+		t.rows[id] = r
+		b.suspects = append(b.suspects, suspect{t, id, r})
+	}
+	return r
+}
+
+// Apply applies a record, and reports whether the log is still regular.
+func (b *Bulk) Apply(txn ovslog.Txn) bool {
+	if b.record++; b.record == 1 {
+		b.makeRoom(txn)
+	}
+	for _, patch := range txn.Rows {
+		t := &b.tables[patch.Table.Position]
+		r := b.find(t, patch.ID)
+		if r.record == b.record || patch.Delete && r.table == nil {
+			return false
+		}
+		changed := true
+		switch r.record = b.record; {
+		case patch.Delete:
+			b.delete(t, patch.ID, r)
+		case r.table == nil:
+			b.insert(t, patch, r, txn.Date)
+		default:
+			changed = b.update(t, patch, r, txn)
+		}
+		if changed && txn.Date != 0 {
+			t.modified = txn.Date
+		}
+	}
+	for _, s := range b.suspects {
+		if s.row.table == nil {
+			b.irregular = b.irregular || s.row.inbound != tally{}
+			delete(s.table.rows, s.id)
+		} else {
+			b.irregular = b.irregular || s.row.inbound.strong == 0 && !s.table.def.Root || s.table.count > s.table.def.MaxRows
+		}
+	}
+	for _, r := range b.repeats {
+		b.irregular = b.irregular || r.keys[r.hash] > 1
+	}
+	b.suspects, b.repeats = b.suspects[:0], b.repeats[:0]
+	return !b.irregular
+}
+
+// makeRoom spares a compacted log's one record the growing of maps.
+func (b *Bulk) makeRoom(txn ovslog.Txn) {
+	counts := make([]int, len(b.tables))
+	for _, patch := range txn.Rows {
+		counts[patch.Table.Position]++
+	}
+	for i, n := range counts {
+		b.tables[i].allocate(n)
+	}
+	b.suspects = make([]suspect, 0, len(txn.Rows))
+}
+
+// referrer returns what counts the references in a column's elements.
+func (b *Bulk) referrer(from codec.ID, c *ovslog.Column) func(element string, added bool) {
+	return func(element string, added bool) {
+		if c.Key.Ref != nil {
+			b.refer(from, &c.Key, ovslog.UnpackID(element), added)
+		}
+		if c.Value != nil && c.Value.Ref != nil {
+			_, value := c.Split(element)
+			b.refer(from, c.Value, ovslog.UnpackID(value), added)
+		}
+	}
+}
+
+func (b *Bulk) refer(from codec.ID, a *ovslog.Atom, id codec.ID, added bool) {
+	if !a.Weak && id == from {
+		return
+	}
+	t := &b.tables[a.Ref.Position]
+	r := b.find(t, id)
+	if r.inbound.count(a, added); !added && r.inbound.strong == 0 {
+		b.suspects = append(b.suspects, suspect{t, id, r})
+	}
+}
+
+// index counts a row's keys in or out.
+func (b *Bulk) index(t *bulkTable, r *bulkRow, step int32) {
+	for i, index := range t.indexes {
+		key, _ := index.Key(&r.row)
+		hash, keys := maphash.String(bulkSeed, key), t.keys[i]
+		if n := keys[hash] + step; n == 0 {
+			delete(keys, hash)
+		} else if keys[hash] = n; n > 1 {
+			b.repeats = append(b.repeats, repeat{keys, hash})
+		}
+	}
+}
+
+func (b *Bulk) insert(t *bulkTable, patch ovslog.Patch, r *bulkRow, date int64) {
+	r.table, r.cells, r.born, r.modified = t.table, patch.Cells, date, date
+	for cell := range patch.Cells.All {
+		c := t.def.Columns[cell.Column]
+		if b.irregular = b.irregular || !c.Allows(cell.Datum.Len()); c.Refers() {
+			c.Difference(ovslog.Datum{}, cell.Datum, b.referrer(patch.ID, c))
+		}
+	}
+	for _, c := range t.refs {
+		if c.Min > 0 { // its default is a reference too
+			_, given := patch.Cells.Find(c.Position)
+			b.irregular = b.irregular || !given
+		}
+	}
+	t.count++
+	b.index(t, r, 1)
+}
+
+func (b *Bulk) delete(t *bulkTable, id codec.ID, r *bulkRow) {
+	t.stopGrowing(r)
+	for _, c := range t.refs {
+		c.Difference(r.datum(c), ovslog.Datum{}, b.referrer(id, c))
+	}
+	t.count--
+	b.index(t, r, -1)
+	r.row = row{inbound: r.inbound}
+	b.suspects = append(b.suspects, suspect{t, id, r})
+}
+
+func (b *Bulk) update(t *bulkTable, patch ovslog.Patch, r *bulkRow, txn ovslog.Txn) (changed bool) {
+	if !txn.IsDiff {
+		t.stopGrowing(r)
+	}
+	indexed := false
+	b.changed = b.changed[:0]
+	for cell := range patch.Cells.All {
+		c := t.def.Columns[cell.Column]
+		g := t.growingColumn(r, c)
+		var before ovslog.Datum
+		if g == nil {
+			before = r.datum(c)
+		}
+		if g == nil && txn.IsDiff && c.Max > 1 && !c.Indexed && cell.Datum.Len() > 0 && len(before.Flat()) > growingSize {
+			r.growing, t.growing[r] = true, append(t.growing[r], growing{Builder: c.NewBuilder(before), column: c.Position})
+			g = t.growingColumn(r, c)
+		}
+		if g != nil {
+			g.ApplyDiff(cell.Datum, b.referrer(patch.ID, c))
+			if b.irregular = b.irregular || !c.Allows(g.Len()); cell.Datum.Len() > 0 {
+				g.date, changed = txn.Date, true
+			}
+			continue
+		}
+		if txn.IsDiff {
+			cell.Datum = c.ApplyDiff(before, cell.Datum)
+		}
+		if !cell.Datum.Equal(before) {
+			if b.irregular = b.irregular || !c.Allows(cell.Datum.Len()); c.Refers() {
+				c.Difference(before, cell.Datum, b.referrer(patch.ID, c))
+			}
+			cell.Date = txn.Date
+			b.changed, indexed, changed = append(b.changed, cell), indexed || c.Indexed, true
+		}
+	}
+	if indexed {
+		b.index(t, r, -1)
+		defer b.index(t, r, 1)
+	}
+	if len(b.changed) > 0 {
+		r.replace(b.changed)
+	}
+	if changed && txn.Date != 0 {
+		r.modified = txn.Date
+	}
+	return changed
+}
+
+func (t *bulkTable) growingColumn(r *bulkRow, c *ovslog.Column) *growing {
+	if r.growing {
+		columns := t.growing[r]
+		for i := range columns {
+			if columns[i].column == c.Position {
+				return &columns[i]
+			}
+		}
+	}
+	return nil
+}
+
+// stopGrowing puts a row's growing columns back among its cells.
+func (t *bulkTable) stopGrowing(r *bulkRow) {
+	if !r.growing {
+		return
+	}
+	var cells []ovslog.Cell
+	for _, g := range t.growing[r] {
+		cells = append(cells, ovslog.Cell{Column: g.column, Date: g.date, Datum: g.Datum()})
+	}
+	r.replace(cells)
+	r.growing = false
+	delete(t.growing, r)
+}
+
+// Finish moves the rows into an empty draft.
+func (b *Bulk) Finish(d *store.Draft) {
+	for i := range b.tables {
+		t := &b.tables[i]
+		for r := range t.growing {
+			t.stopGrowing(r)
+		}
+		type sortable struct {
+			id  codec.ID
+			row *row
+		}
+		rows := make([]sortable, 0, len(t.rows))
+		for id, r := range t.rows {
+			rows = append(rows, sortable{id, &r.row})
+		}
+		t.rows, t.keys = nil, nil
+		slices.SortFunc(rows, func(a, b sortable) int { return a.id.Compare(b.id) })
+		for _, r := range rows {
+			d.Load(store.Key{Table: t.Table, ID: r.id}, r.row)
+		}
+		d.SetModified(t.Table, t.modified)
+	}
+}
