@@ -65,18 +65,14 @@ func (pg page) render(dst []byte, s *store.Snapshot, render rowRenderer) []byte 
 // measure renders every page on all cores, and returns the file's size.
 func (p *paged) measure(s *store.Snapshot) (size int64) {
 	var next atomic.Int64
-	var workers sync.WaitGroup
-	for range runtime.GOMAXPROCS(0) {
-		workers.Go(func() {
-			var data []byte
-			render := p.renderer(s)
-			for i := next.Add(1) - 1; i < int64(len(p.pages)); i = next.Add(1) - 1 {
-				data = p.pages[i].render(data[:0], s, render)
-				p.pages[i].end = int64(len(data))
-			}
-		})
-	}
-	workers.Wait()
+	store.Parallel(runtime.GOMAXPROCS(0), func(int) {
+		var data []byte
+		render := p.renderer(s)
+		for i := next.Add(1) - 1; i < int64(len(p.pages)); i = next.Add(1) - 1 {
+			data = p.pages[i].render(data[:0], s, render)
+			p.pages[i].end = int64(len(data))
+		}
+	})
 	for i := range p.pages {
 		size += p.pages[i].end
 		p.pages[i].end = size

@@ -111,15 +111,17 @@ func (v *rowVersion) fieldAt(position int) store.Field {
 	return f
 }
 
-func (c *call) enterField(found *frozenField) Entry {
+// versionNode counts a lookup of the node for a row as it is now.
+func (c *call) versionNode(at located) *node {
 	var state *store.Snapshot
 	if c.opts.Names && !c.isPast() {
-		state = found.Snapshot
+		state = at.Snapshot
 	}
 	c.mu.Lock()
+	defer c.mu.Unlock()
 	n := c.node.version
-	if n == nil || !c.isPast() && (n.rowVersion().row != found.row || n.rowVersion().state != state) {
-		version := &rowVersion{table: found.key.Table, row: found.row, state: state}
+	if n == nil || !c.isPast() && (n.rowVersion().row != at.row || n.rowVersion().state != state) {
+		version := &rowVersion{table: at.key.Table, row: at.row, state: state}
 		if version.table.Sparse {
 			version.names = fieldNames(version.table, version.row)
 		}
@@ -127,7 +129,11 @@ func (c *call) enterField(found *frozenField) Entry {
 		c.node.version = n
 	}
 	n.lookups++
-	c.mu.Unlock()
+	return n
+}
+
+func (c *call) enterField(found *frozenField) Entry {
+	n := c.versionNode(found.located)
 	id := n.id | NodeID(n.rowVersion().position(found.field.Name)+1)<<fieldShift
 	size := len(c.text(found.Snapshot).Append(nil, found.field.Value, found.field.Type))
 	return Entry{Node: id, Attr: c.fieldAttr(c.node, found.field, size), Lasting: found.lasting}

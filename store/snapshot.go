@@ -154,10 +154,7 @@ func (set *rowSet) entries(ix *Index) *btree.BTreeG[indexEntry] {
 	}
 	// Each half of the table is keyed and sorted on a core of its own.
 	var halves [2][]indexEntry
-	var sorting sync.WaitGroup
-	sorting.Go(func() { halves[0] = set.sortedEntries(ix, 0, set.rows.Len()/2) })
-	halves[1] = set.sortedEntries(ix, set.rows.Len()/2, set.rows.Len())
-	sorting.Wait()
+	Parallel(len(halves), func(i int) { halves[i] = set.sortedEntries(ix, set.rows.Len()*i/2, set.rows.Len()*(i+1)/2) })
 	entries := btree.NewBTreeGOptions(indexEntry.less, treeOptions)
 	for len(halves[0])+len(halves[1]) > 0 {
 		next := &halves[0]

@@ -118,7 +118,8 @@ func (p *parser) pairs(into *codec.Value, closing byte, readKey func() string) {
 	seen := map[string]codec.Value{}
 	p.each(closing, func() {
 		p.peek()
-		start, key := p.pos, readKey()
+		start := p.pos
+		key := readKey()
 		if p.peek() != ':' {
 			p.failAt(p.pos, "expected ':' after %s", codec.Excerpt(key))
 			return
@@ -136,7 +137,8 @@ func (p *parser) pairs(into *codec.Value, closing byte, readKey func() string) {
 }
 
 func (p *parser) value() codec.Value {
-	c, start := p.peek(), p.pos
+	c := p.peek()
+	start := p.pos
 	if strings.IndexByte(`"'([<{_%`, c) < 0 {
 		return p.word()
 	}
@@ -259,7 +261,8 @@ func (p *parser) bag(start int, raw []byte) codec.Value {
 
 // word reads a value without brackets or quotes.
 func (p *parser) word() codec.Value {
-	start, word := p.pos, p.until(delimiters+"\"\r\n")
+	start := p.pos
+	word := p.until(delimiters+"\"\r\n")
 	switch {
 	case word == "":
 		return p.failAt(p.pos, "expected a value")

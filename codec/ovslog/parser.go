@@ -45,7 +45,8 @@ func (p *parser) tagged(tag string) bool {
 }
 
 func (p *parser) atom(a *Atom) {
-	first, start, at := p.Peek(), p.Pos, len(p.packed)
+	first := p.Peek()
+	start, at := p.Pos, len(p.packed)
 	v, ok := codec.Value{Kind: a.Kind}, false
 	switch a.Kind {
 	case codec.String:
