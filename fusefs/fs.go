@@ -155,6 +155,7 @@ type call struct {
 	field int // in the row version that node is; -1 for a node of its own
 
 	state *store.Snapshot
+	locks []NodeID // the directories that the kernel has locked for it
 }
 
 func (f *FS) call(id NodeID, who Caller) (*call, error) {

@@ -9,16 +9,24 @@ import (
 )
 
 // editing starts a request that changes a directory, whose lock the kernel holds until done.
-func (f *FS) editing(parent NodeID, who Caller) (c *call, at place, done func(), err error) {
+func (f *FS) editing(parent NodeID, who Caller) (c *call, at place, err error) {
 	if c, err = f.call(parent, who); err != nil {
-		return nil, at, nil, err
+		return nil, at, err
 	}
 	at, ok := c.writablePlace()
 	if !ok {
-		return nil, at, nil, syscall.EROFS
+		return nil, at, syscall.EROFS
 	}
-	return c, at, f.notices.locking(parent), nil
+	c.holdsLock(parent)
+	return c, at, nil
 }
+
+func (c *call) holdsLock(dir NodeID) {
+	c.locks = append(c.locks, dir)
+	c.notices.lock(dir)
+}
+
+func (c *call) done() { c.notices.unlock(c.locks) }
 
 func (c *call) mayBeField(at place) bool {
 	t := c.work().tree.Current().Schema.Table(at.table)
@@ -27,11 +35,11 @@ func (c *call) mayBeField(at place) bool {
 
 // Create makes and opens a file: a field, a row file, or an editor's own.
 func (f *FS) Create(parent NodeID, name string, flags int, mode fs.FileMode, who Caller) (Entry, Handle, error) {
-	c, at, done, err := f.editing(parent, who)
+	c, at, err := f.editing(parent, who)
 	if err != nil {
 		return Entry{}, 0, err
 	}
-	defer done()
+	defer c.done()
 	t, exists, err := c.targetFor(at, name)
 	if !exists && !c.isDeclared(t) && c.isTemporary(name, c.mayBeField(at), flags, mode) {
 		file, err := c.newScratch(mode.Perm(), nil)
@@ -76,11 +84,11 @@ func (c *call) isDeclared(t target) bool {
 
 // Symlink makes an editor's lock.
 func (f *FS) Symlink(parent NodeID, name, to string, who Caller) (Entry, error) {
-	c, at, done, err := f.editing(parent, who)
+	c, at, err := f.editing(parent, who)
 	if err != nil {
 		return Entry{}, err
 	}
-	defer done()
+	defer c.done()
 	if !isEditorName(name, true) {
 		return Entry{}, c.refuse(name, store.Violate(store.Forbidden, "symlink", "a reference is made by writing a row's id or name to a field"))
 	}
@@ -95,11 +103,11 @@ func (f *FS) Symlink(parent NodeID, name, to string, who Caller) (Entry, error) 
 
 // Mkdir inserts a row.
 func (f *FS) Mkdir(parent NodeID, name string, who Caller) (Entry, error) {
-	c, at, done, err := f.editing(parent, who)
+	c, at, err := f.editing(parent, who)
 	if err != nil {
 		return Entry{}, err
 	}
-	defer done()
+	defer c.done()
 	if at.table == "" || at.isRow {
 		return Entry{}, c.refuse(name, store.Violate(store.Forbidden, "directory", "only a table can get a new directory, which is a row"))
 	}
@@ -115,11 +123,11 @@ func (f *FS) Mkdir(parent NodeID, name string, who Caller) (Entry, error) {
 
 // Rmdir deletes a row.
 func (f *FS) Rmdir(parent NodeID, name string, who Caller) error {
-	c, at, done, err := f.editing(parent, who)
+	c, at, err := f.editing(parent, who)
 	if err != nil {
 		return err
 	}
-	defer done()
+	defer c.done()
 	found, err := c.lookup(name)
 	if err != nil {
 		return err
@@ -129,10 +137,10 @@ func (f *FS) Rmdir(parent NodeID, name string, who Caller) error {
 		return c.refuse(name, store.Violate(store.Forbidden, "directory", "only a row can be deleted"))
 	}
 	c.mu.Lock()
-	if n := c.node.children[name]; n != nil {
-		defer f.notices.locking(n.id)() // the kernel holds this lock too
+	known := c.node.children[name]
+	if c.mu.Unlock(); known != nil {
+		c.holdsLock(known.id)
 	}
-	c.mu.Unlock()
 	// rm -r has unlinked every field by now. Whatever happens to the row, those unlinks are over.
 	c.inOverlay(row.place, func(o *overlay) { clear(o.held) })
 	_, err = c.update("deleted", c.node.path(name), nil, func(d *store.Draft) error {
@@ -163,11 +171,11 @@ func (c *call) takeScratch(at place, name string) (file *scratch) {
 
 // Unlink removes an editor's file, and holds the removal of any other.
 func (f *FS) Unlink(parent NodeID, name string, who Caller) error {
-	c, at, done, err := f.editing(parent, who)
+	c, at, err := f.editing(parent, who)
 	if err != nil {
 		return err
 	}
-	defer done()
+	defer c.done()
 	if file := c.takeScratch(at, name); file != nil {
 		file.unlink(f)
 		return nil
@@ -204,16 +212,16 @@ func (c *call) existing(at place, name string) (target, []byte, store.Field, err
 
 // Rename saves an editor's file onto a field or row file, or moves such a file aside.
 func (f *FS) Rename(oldParent NodeID, oldName string, newParent NodeID, newName string, who Caller) error {
-	from, fromAt, done, err := f.editing(oldParent, who)
+	from, fromAt, err := f.editing(oldParent, who)
 	if err != nil {
 		return err
 	}
-	defer done()
-	to, toAt, done, err := f.editing(newParent, who)
+	defer from.done()
+	to, toAt, err := f.editing(newParent, who)
 	if err != nil {
 		return err
 	}
-	defer done()
+	from.locks = append(from.locks, to.locks...)
 	t, exists, notTarget := to.targetFor(toAt, newName)
 	// No field can have a dot in its name, so such a name is a backup's.
 	aside := !exists && (isEditorName(newName, to.mayBeField(toAt)) || strings.Contains(newName, ".") && (toAt.isRow || notTarget != nil))

@@ -123,18 +123,22 @@ func (n *notifier) await(holdsLock bool) {
 	}
 }
 
-// locking notes that a request holds a directory's lock. The result ends the request.
-func (n *notifier) locking(dir NodeID) (done func()) {
+// lock notes that a request holds a directory's lock.
+func (n *notifier) lock(dir NodeID) {
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	if n.locked == nil {
 		n.locked = map[NodeID]int{}
 	}
 	n.locked[dir]++
-	return func() {
-		n.await(true)
-		n.mu.Lock()
-		defer n.mu.Unlock()
+}
+
+// unlock ends a request that holds directories' locks.
+func (n *notifier) unlock(dirs []NodeID) {
+	n.await(true)
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	for _, dir := range dirs {
 		if n.locked[dir]--; n.locked[dir] == 0 {
 			delete(n.locked, dir)
 		}
@@ -195,10 +199,9 @@ func (f *FS) published(before, after *store.Snapshot, changes []store.Change) {
 			at, _ := placeOfDir(dir)
 			_, old, _ := at.rowIn(before)
 			_, now, _ := at.rowIn(after)
-			if old != nil && now != nil && old.Same(now) {
+			if stale(dir); old != nil && now != nil && old.Same(now) {
 				continue
 			}
-			stale(dir)
 			for _, field := range (store.Change{Old: old, New: now}).Fields() {
 				stale(dir, filename.Field(field.Name))
 			}

@@ -159,7 +159,7 @@ func (c *call) isLive() bool { return c.node.view.work == c.live }
 // fileAttr returns what no file may exceed: the source's own owner and mode, or in a transaction
 // access for whoever opened it.
 func (c *call) fileAttr(modified int64, writable bool) Attr {
-	owner := c.db.Owner
+	owner := c.db.Owner()
 	a := Attr{Ino: c.node.ino, Mode: owner.Mode & 0o666, UID: owner.UID, GID: owner.GID, Modified: owner.Modified}
 	if work := c.node.view.work; work != nil && work.txn != nil {
 		a.Mode, a.UID, a.GID = 0o600, work.owner.UID, work.owner.GID

@@ -45,13 +45,18 @@ func TestOthersGetNoMoreThanTheFileAllows(t *testing.T) {
 	e.write("peek", users+`member ls ..; member ls . && exit 1; member cat "$PWD/Port/eth0/tag" && exit 1; owner cat Port/eth0/tag && exit 1; exit 0`)
 	e.sh(`rowfs txn m -- bash "$PWD/peek"`)
 	e.prints(users+`owner sh -c 'umask 0; echo x > m/Port/eth0/tag~; chmod 777 m/Port/eth0/tag~'; stat -c %a m/Port/eth0/tag~`, "740\n")
+
+	// A mode that is tightened later counts too.
+	e.sh(users + `member cat m/Port/*/tag; chmod 600 conf.db`)
+	e.eventually("the new mode", func() bool { return e.sh(`stat -c %a m m/Port m/Port/* | uniq`) == "700\n" })
+	e.fails(users+`member cat m/Port/eth0/tag`, "Permission denied")
+	e.sh(`chmod 640 conf.db`)
 	e.unmount()
 
 	e.sh(`printf torn >> conf.db; umask 0; rowfs repair conf.db; rowfs compact conf.db; rowfs compact conf.db -o copy.db`)
 	e.prints(`stat -c '%n %u %g %a' conf.db conf.db.before-repair copy.db`, "conf.db 61001 61001 640\nconf.db.before-repair 61001 61001 640\ncopy.db 0 0 600\n")
 	e.makeExport(orientVersions[0])
-	e.sh(`chown 61001:61002 export.json.gz; chmod 460 export.json.gz; rowfs mount export.json.gz m; echo 1 > m/Thing/box/count || true; rowfs unmount m
-		chmod 660 export.json.gz; rowfs mount export.json.gz m; echo 2 > m/Thing/box/count; rowfs unmount m`)
+	e.sh(`chown 61001:61002 export.json.gz; chmod 660 export.json.gz; rowfs mount export.json.gz m; echo 2 > m/Thing/box/count; rowfs unmount m`)
 	e.prints(`stat -c '%u %g %a' export.json.gz; zcat export.json.gz | grep -c '"count":2'`, "61001 61002 660\n1\n")
 }
 

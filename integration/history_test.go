@@ -93,7 +93,12 @@ func TestRevertingAnyLatestTransaction(t *testing.T) {
 					reverted++
 				}
 			}
-			if e.agreesWithTool("shapes.db"); reverted < 40 {
+			if source == "shapes.db" {
+				e.agreesWithTool(source)
+			} else { // some releases cannot read the diffs that their own server logs
+				equal(e, "the tree against the server", e.treeState("m"), e.serverState("db", g.schema))
+			}
+			if reverted < 40 {
 				t.Errorf("only %d transactions were tried", reverted)
 			}
 			e.unmount()

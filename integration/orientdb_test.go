@@ -193,6 +193,14 @@ func TestExportsAsPeopleSaveThem(t *testing.T) {
 	}
 }
 
+func TestSortingARowFileChangesNothing(t *testing.T) {
+	e := newEnv(t)
+	e.mountExport()
+	e.write("m/Thing/new.csv", `Thing@z:{"b":1,"a":[(y:2l,x:3s)]},c:1.10c`)
+	e.commits(0, `jq -S 'del(.c)' m/Thing/new.json | sed 's/^{/{"c": 1.10,/' > sorted; cp sorted m/Thing/new.json`)
+	e.has("m/Thing/new.csv", `Thing@name:"new",z:{"b":1,"a":[(y:2l,x:3s)]},c:1.10c`+"\n")
+}
+
 func TestAMalformedRecordIsNamed(t *testing.T) {
 	e := newEnv(t)
 	e.makeExport(orientVersions[0])
@@ -216,7 +224,7 @@ func TestCheckOfAnExport(t *testing.T) {
 	e.prints(`rowfs check export.json.gz --json | jq -c '[.ok, .problems]'`, "[true,[]]\n")
 	for _, c := range []struct{ edit, says string }{
 		{`s/"boss":"#[0-9:]*"/"boss":"#200:5"/`, "(Bob), field boss: dangling link"},
-		{`s/"mail":"bob@/"mail":"ADA@/`, "(Bob), field mail: unique index Person.mail: Person/;(Ada)"},
+		{`s/"mail":"bob@/"mail":"ADA@/`, "(Ada), field mail: unique index Person.mail: Manager/;(Bob)"},
 		{`s/"age":36/"age":"old"/`, "field age: type"},
 		{`s/"count":5/"count":"five"/`, "field count: type;@fieldTypes"},
 		{`s/"out_Near":\[/&null,/`, "field out_Near: null in bag"},

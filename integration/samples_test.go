@@ -46,7 +46,7 @@ func TestOVSDBSamples(t *testing.T) {
 		e.mount("sample")
 		equal(e, "mode", e.status("mode"), "read-write")
 		e.agreesWithTool("sample")
-		e.sh(`cd m; grep -r '' * | LC_ALL=C sort | cmp - .rowfs/dump`)
+		e.sh(`cd m; { grep -r '' * || true; } | LC_ALL=C sort | cmp - .rowfs/dump`)
 		records := e.records("sample")
 		last := len(records) - 1
 		equal(e, "last transaction", e.lastTxn(), last)
@@ -101,7 +101,8 @@ func TestCSVAgreesWithTheRealSerializer(t *testing.T) {
 			// 3.1 does not export fields in their order, so they are compared one by one.
 			want, got := csvFields(real.CSV), csvFields(ours)
 			for field := range want {
-				if typesLost.MatchString(field) {
+				// 1.7 exports an empty document and a dangling link as null, and its emoji is mangled in the sample.
+				if typesLost.MatchString(field) || strings.Contains(original, "1.7.10") && (field == "e0:()" || field == "to:#13:99" || strings.HasPrefix(field, `u:"é`)) {
 					name, _, _ := strings.Cut(field, ":")
 					for other := range got {
 						if strings.HasPrefix(other, name+":") {

@@ -92,7 +92,7 @@ func describe(db *store.DB) Ready {
 	status := db.Status()
 	r := Ready{Source: status.Source, Format: status.Format, Mode: fusefs.Mode(db)}
 	for _, problem := range status.Problems[:min(len(status.Problems), shown)] {
-		r.Warnings = append(r.Warnings, problem.String())
+		r.Warnings = append(r.Warnings, problem.Error())
 	}
 	if more := len(status.Problems) - shown; more > 0 {
 		r.Warnings = append(r.Warnings, fmt.Sprintf("%d more problem(s); rowfs check lists them all", more))

@@ -33,7 +33,8 @@ func TestMain(m *testing.M) {
 	if dir == "" {
 		os.Exit(m.Run())
 	}
-	schema, db := &store.Schema{IDKind: codec.Link}, &store.DB{Backend: idleBackend{}, Owner: store.Owner{Mode: 0o600}}
+	schema, db := &store.Schema{IDKind: codec.Link}, &store.DB{Backend: idleBackend{}}
+	db.SetOwner(store.Owner{Mode: 0o600})
 	table := &store.Table{Name: "T", Sparse: true, NameField: "name", Names: &store.Index{Key: func(store.Row) (string, bool) { panic("key") }}}
 	schema.Add(table)
 	d := store.NewSnapshot(schema, nil).Draft(0)

@@ -66,19 +66,34 @@ type Watcher func(before, after *Snapshot, changes []Change)
 // DB is the live database.
 type DB struct {
 	Backend
-	Owner Owner
 
 	// writing orders commits. A backend that also changes the state by itself, by following a
 	// file, does that under Exclusively.
 	writing sync.Mutex
 	closed  bool
 	current atomic.Pointer[Snapshot]
+	owner   atomic.Pointer[Owner]
 	watcher atomic.Pointer[Watcher]
 	past    pastCache
 }
 
 // Current returns the latest snapshot.
 func (db *DB) Current() *Snapshot { return db.current.Load() }
+
+// Owner says who may use the database.
+func (db *DB) Owner() Owner { return *db.owner.Load() }
+
+// SetOwner is for backends, like Publish. The time of the first call stays, so that old values keep
+// their dates while the file grows.
+func (db *DB) SetOwner(owner Owner) {
+	old := db.owner.Load()
+	if old != nil {
+		owner.Modified = old.Modified
+	}
+	if db.owner.Store(&owner); old != nil && *old != owner {
+		db.Publish(db.Current(), nil)
+	}
+}
 
 // Watch sets the one Watcher.
 func (db *DB) Watch(w Watcher) { db.watcher.Store(&w) }

@@ -98,9 +98,9 @@ type Problem struct {
 	*Violation
 }
 
-func (p Problem) String() string {
+func (p Problem) Error() string {
 	if p.Record < 0 {
-		return fmt.Sprintf("byte %d: %s", p.Offset, p.Violation)
+		return fmt.Sprintf("byte %d: %s", p.Offset, p.Violation.Error())
 	}
-	return fmt.Sprintf("record %d at byte %d: %s", p.Record, p.Offset, p.Violation)
+	return fmt.Sprintf("record %d at byte %d: %s", p.Record, p.Offset, p.Violation.Error())
 }

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"os/signal"
 	"path"
 	"strings"
 
@@ -55,6 +56,7 @@ func runLog(c *cli.Context) error {
 		if same, inside, err := mount.Locate(narrowing); err == nil && same == dir && narrowing != "" {
 			query.Path = inside
 		}
+		signal.Reset() // there is nothing to clean up
 		text, err = fusefs.QueryLog(dir, query)
 	}
 	if err != nil {

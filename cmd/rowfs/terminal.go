@@ -2,6 +2,7 @@ package main
 
 import (
 	"os"
+	"os/signal"
 	"strings"
 	"sync"
 	"time"
@@ -62,6 +63,7 @@ func printText(text []byte) error {
 		}
 		text = safe
 	}
+	signal.Reset() // the reader may be slow, and Ctrl-C should not wait for it
 	_, err := os.Stdout.Write(text)
 	return err
 }

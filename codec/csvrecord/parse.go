@@ -262,7 +262,7 @@ func (p *parser) bag(start int, raw []byte) codec.Value {
 // word reads a value without brackets or quotes.
 func (p *parser) word() codec.Value {
 	start := p.pos
-	word := p.until(delimiters+"\"\r\n")
+	word := p.until(delimiters + "\"\r\n")
 	switch {
 	case word == "":
 		return p.failAt(p.pos, "expected a value")

@@ -242,13 +242,13 @@ func (c *Column) CheckCount(n int) *Fault {
 func (c *Column) CheckAtoms(d Datum) *Fault {
 	for element := range c.Elements(d) {
 		key, value := c.Split(element)
-		if f := c.Key.check(key); f != nil {
-			return f
+		f := c.Key.check(key)
+		if f == nil && c.Value != nil {
+			f = c.Value.check(value)
 		}
-		if c.Value != nil {
-			if f := c.Value.check(value); f != nil {
-				return f
-			}
+		if f != nil {
+			f.Short = f.Short && c.Type.Kind.IsScalar() // an item ends with its line
+			return f
 		}
 	}
 	return nil

@@ -85,6 +85,7 @@ public class Judge {
     person.createProperty("floor", OType.INTEGER);
     person.setStrictMode(true);
     String unique = OClass.INDEX_TYPE.UNIQUE.name();
+    person.createIndex("Person.name", OClass.INDEX_TYPE.UNIQUE, "name");
     person.createIndex("Person.mail", unique, null, new ODocument().field("ignoreNullValues", true), new String[] {"mail"});
     person.createIndex("Person.seat", unique, null, new ODocument().field("ignoreNullValues", true), new String[] {"floor", "desk"});
     schema.createClass("Manager", person);

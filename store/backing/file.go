@@ -99,8 +99,12 @@ func ownerOf(info fs.FileInfo) (uid, gid uint32) {
 
 // Owner says who may use the file.
 func (f *File) Owner() store.Owner {
-	owner := store.Owner{Mode: f.known.Mode().Perm(), Modified: f.known.ModTime()}
-	owner.UID, owner.GID = ownerOf(f.known)
+	now, err := f.reader.Stat()
+	if err != nil {
+		now = f.known
+	}
+	owner := store.Owner{Mode: now.Mode().Perm(), Modified: now.ModTime()}
+	owner.UID, owner.GID = ownerOf(now)
 	if _, err := unix.Getxattr(f.Path, accessACL, nil); err == nil {
 		// With an ACL the group bits are a mask, and "others" may leave out named users.
 		owner.Mode &= 0o700

@@ -4,20 +4,23 @@ import (
 	"context"
 	"sync"
 	"time"
+
+	"rowfs/store"
 )
 
-// pollInterval keeps a follower well within 200 ms. One stat per interval costs next to nothing,
+// pollInterval keeps a follower well within 200 ms. A few stats per interval cost next to nothing,
 // and unlike inotify it sees changes on network file systems and through replaced symlinks.
 const pollInterval = 40 * time.Millisecond
 
-// Poller calls a function again and again. Its zero value is ready.
+// Poller lets a backend follow its file. Its zero value is ready.
 type Poller struct {
 	cancel  context.CancelFunc
 	running sync.WaitGroup
 }
 
-// Start begins the calls. Their context ends with Stop.
-func (p *Poller) Start(poll func(context.Context)) {
+// Start calls follow while no commit is under way, and keeps the database's owner that of the file
+// which follow returns. The calls' context ends with Stop.
+func (p *Poller) Start(db *store.DB, follow func(context.Context) *File) {
 	ctx, cancel := context.WithCancel(context.Background())
 	p.cancel = cancel
 	p.running.Go(func() {
@@ -28,7 +31,7 @@ func (p *Poller) Start(poll func(context.Context)) {
 			case <-ctx.Done():
 				return
 			case <-ticker.C:
-				poll(ctx)
+				db.Exclusively(func() { db.SetOwner(follow(ctx).Owner()) })
 			}
 		}
 	})

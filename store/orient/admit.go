@@ -2,6 +2,7 @@ package orient
 
 import (
 	"fmt"
+	"regexp"
 	"slices"
 	"strings"
 	"unicode/utf8"
@@ -81,10 +82,13 @@ func (m *model) conform(value, old codec.Value, t *codec.Type, linkedClass strin
 			v = checkKey(item.Text)
 		case item.Kind == codec.Null && value.Kind == codec.LinkBag:
 			v = invalid("null in bag", "a bag holds only links")
+		case t.Item.Kind == codec.Untyped && (item.Kind == codec.Decimal || item.Kind == codec.Binary):
+			v = trap("the items of a list, set or map have no types in an export, so the %s %s would not come back", item.Kind, show(item))
 		default:
 			value.Items[i], v = m.conform(item, before, t.Item, linkedClass)
 		}
 		if v != nil {
+			v.Curable = false
 			return value, v
 		}
 	}
@@ -106,6 +110,20 @@ func convert(value codec.Value, t *codec.Type) (codec.Value, error) {
 		return fieldtext.Codec{}.FromJSON(text, t, codec.Value{})
 	}
 	return value, fmt.Errorf("no conversion from %s", value.Kind)
+}
+
+// canonical orders what has no order in OrientDB, so that sorting a row file's keys changes nothing.
+func canonical(v codec.Value) codec.Value {
+	var groups [][]codec.Value
+	for group := range slices.Chunk(slices.Clone(v.Items), max(len(v.Items)/max(v.Len(), 1), 1)) {
+		group[len(group)-1] = canonical(group[len(group)-1])
+		groups = append(groups, group)
+	}
+	if v.Kind.IsKeyed() {
+		slices.SortFunc(groups, func(a, b []codec.Value) int { return strings.Compare(a[0].Text, b[0].Text) })
+	}
+	v.Items = slices.Concat(groups...)
+	return v
 }
 
 func distinct(items []codec.Value) []codec.Value {
@@ -141,7 +159,7 @@ func (m *model) conformDocument(doc, old codec.Value, linkedClass string) (codec
 		}
 		var v *store.Violation
 		if doc.Items[i+1], v = m.admit(class, name, doc.Items[i+1], before, !had); v != nil {
-			v.Detail = "in " + name + ": " + v.Detail
+			v.Detail, v.Curable = "in "+name+": "+v.Detail, false // its line is complete
 			return doc, v
 		}
 	}
@@ -180,8 +198,9 @@ const (
 	millisPerDay  = 24 * millisPerHour
 )
 
+var linkLike = regexp.MustCompile(`^#-?\d+:-?\d+$`)
+
 func checkScalar(value, old codec.Value, t *codec.Type) *store.Violation {
-	_, linkLike := codec.ParseLink(value.Text)
 	switch {
 	case !value.IsFinite():
 		return trap("%s cannot be imported", show(value))
@@ -189,7 +208,7 @@ func checkScalar(value, old codec.Value, t *codec.Type) *store.Violation {
 		return trap("a serialized Java object is opaque, and cannot be set")
 	case value.Kind == codec.String && !utf8.ValidString(value.Text):
 		return invalid("encoding", "%s is not UTF-8", show(value))
-	case value.Kind == codec.String && linkLike && t.Kind != codec.String:
+	case value.Kind == codec.String && t.Kind != codec.String && linkLike.MatchString(value.Text):
 		return trap("the undeclared string %s would be imported as a link, and renumbered", show(value))
 	case value.Kind == codec.Binary && value.Text == "":
 		return trap("empty binary data aborts the import or becomes null")
@@ -207,6 +226,10 @@ func checkScalar(value, old codec.Value, t *codec.Type) *store.Violation {
 func checkUndeclared(value codec.Value) *store.Violation {
 	if value.Kind == codec.Byte && value.Int <= -100 {
 		return trap("the importer takes an undeclared byte of four characters, such as %d, for binary data and aborts", value.Int)
+	}
+	isOther := func(item codec.Value) bool { return item.Kind != codec.Link && item.Kind != codec.Null }
+	if value.Kind.IsSequence() && len(value.Items) > 0 && value.Items[0].Kind == codec.Link && slices.ContainsFunc(value.Items, isOther) {
+		return trap("an undeclared list that starts with a link is imported as a list of links, and any other item aborts that")
 	}
 	return nil
 }

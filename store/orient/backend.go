@@ -19,6 +19,7 @@ type backend struct {
 	poller backing.Poller
 	// started means that this is a mount's database, which folds when it closes.
 	started bool
+	wrote   bool
 
 	// mu guards the rest. They change under the DB's lock as well, so its holder reads them freely.
 	mu       sync.Mutex
@@ -30,7 +31,7 @@ type backend struct {
 
 // Open reads an export and takes over the file.
 func Open(ctx context.Context, file *backing.File, opts store.Options) (*store.DB, error) {
-	b := &backend{db: &store.DB{Owner: file.Owner()}, opts: opts, file: file, readOnly: "it was asked for"}
+	b := &backend{db: &store.DB{}, opts: opts, file: file, readOnly: "it was asked for"}
 	if !opts.ReadOnly {
 		b.readOnly = lock(file)
 	}
@@ -42,6 +43,7 @@ func Open(ctx context.Context, file *backing.File, opts store.Options) (*store.D
 		b.stopWriting(why)
 	}
 	b.db.Backend, b.opts.Progress = b, nil
+	b.db.SetOwner(file.Owner())
 	b.db.Publish(b.loaded.current, nil)
 	return b.db, nil
 }
@@ -74,7 +76,10 @@ func (b *backend) Start() {
 	if b.started = true; b.Refusal() == nil {
 		b.file.RemoveLeftover()
 	}
-	b.poller.Start(func(ctx context.Context) { b.db.Exclusively(func() { b.follow(ctx) }) })
+	b.poller.Start(b.db, func(ctx context.Context) *backing.File {
+		b.follow(ctx)
+		return b.file
+	})
 }
 
 func (b *backend) stopWriting(why string) {
@@ -138,6 +143,7 @@ func (b *backend) Commit(d *store.Draft, changes []store.Change, comment string)
 	if err != nil {
 		return err
 	}
+	b.wrote = true
 	b.loaded.record(d, entry.Comment)
 	b.db.Publish(b.loaded.current, changes)
 	return nil
@@ -187,6 +193,9 @@ func (b *backend) Close(ctx context.Context, progress store.Progress) (err error
 	b.poller.Stop()
 	b.db.Exclusively(func() {
 		defer b.file.Close()
+		if b.wrote && b.readOnly != "" {
+			err = fmt.Errorf("the edits were journalled, but are not folded, since %s; see rowfs check", b.readOnly)
+		}
 		if !b.started || b.readOnly != "" || b.opts.KeepJournal || b.loaded.current.Txn == 0 {
 			return
 		}

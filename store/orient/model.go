@@ -71,6 +71,11 @@ func (m *model) addClass(class *export.Class) *table {
 	for _, p := range class.Properties {
 		t.Declared = append(t.Declared, store.Field{Name: p.Name, Type: p.Type, Access: t.access(p.Name)})
 	}
+	for _, end := range []string{"out", "in"} {
+		if t.edge && !t.Declares(end) { // most schemas leave these out
+			t.Declared = append(t.Declared, store.Field{Name: end, Type: codec.TypeOf(codec.Link)})
+		}
+	}
 	return m.add(t)
 }
 

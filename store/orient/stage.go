@@ -22,7 +22,9 @@ func at(d *store.Draft, key store.Key, field string, v *store.Violation) *store.
 // Stage implements store.Rules.
 func (m *model) Stage(d *store.Draft, e store.Edit) error {
 	t, old := m.of(e.Table), asRow(d.Row(e.Key))
-	if old == nil || t.system {
+	if e.Op == store.Update && len(e.Set) == 0 {
+		return nil
+	} else if old == nil || t.system {
 		if err := m.checkInsert(d, e); err != nil {
 			return err
 		}
@@ -103,7 +105,7 @@ func (m *model) assign(d *store.Draft, key store.Key, record *export.Record, set
 	if p != nil {
 		set.NullKind = oldType.Kind
 	}
-	if set.Remove && member == nil || !set.Remove && member != nil && set.Value.Equal(old) && (old.Kind != codec.Null || set.NullKind == oldType.Kind) {
+	if set.Remove && member == nil || !set.Remove && member != nil && canonical(set.Value).Equal(canonical(old)) && (old.Kind != codec.Null || set.NullKind == oldType.Kind) {
 		return nil
 	}
 	if p != nil && p.ReadOnly && !d.IsNew(key) {

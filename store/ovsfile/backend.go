@@ -37,8 +37,9 @@ func Open(ctx context.Context, file *backing.File, opts store.Options) (*store.D
 	if err != nil {
 		return nil, err
 	}
-	b := &backend{db: &store.DB{Owner: file.Owner()}, opts: opts, file: file, log: l}
+	b := &backend{db: &store.DB{}, opts: opts, file: file, log: l}
 	b.db.Backend, b.opts.Progress = b, nil
+	b.db.SetOwner(file.Owner())
 	b.db.Publish(s, nil)
 	b.readOnly = b.whyReadOnly()
 	b.mark()
@@ -76,7 +77,10 @@ func (b *backend) Start() {
 			b.file.RemoveLeftover()
 		}
 	})
-	b.poller.Start(func(ctx context.Context) { b.db.Exclusively(func() { b.follow(ctx) }) })
+	b.poller.Start(b.db, func(ctx context.Context) *backing.File {
+		b.follow(ctx)
+		return b.file
+	})
 }
 
 // stopWriting gives up the lock for good.

@@ -142,7 +142,7 @@ func (l *log) readFirst(size int64) error {
 // damagedStart means that not even the schema can be read.
 type damagedStart struct{ store.Problem }
 
-func (e *damagedStart) Error() string { return "the schema cannot be read: " + e.String() }
+func (e *damagedStart) Error() string { return "the schema cannot be read: " + e.Problem.Error() }
 
 const rehashHint = "; if the file was changed in a text editor, rowfs repair --rehash accepts that"
 

@@ -51,8 +51,9 @@ func Open(ctx context.Context, source string, opts store.Options) (*store.DB, er
 		return nil, err
 	}
 	owner := store.Owner{UID: uint32(os.Geteuid()), GID: uint32(os.Getegid()), Mode: 0o600, Modified: time.Now()}
-	b := &backend{db: &store.DB{Owner: owner}, source: source, remotes: remotes, readOnly: opts.ReadOnly, database: opts.Database}
+	b := &backend{db: &store.DB{}, source: source, remotes: remotes, readOnly: opts.ReadOnly, database: opts.Database}
 	b.db.Backend = b
+	b.db.SetOwner(owner)
 	s, err := b.connectAny(ctx, 0)
 	if err != nil {
 		return nil, err
