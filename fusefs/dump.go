@@ -20,9 +20,11 @@ import (
 const (
 	rowsPerPage = 64
 	cachedPages = 8
+	// keptBytes of the first rendering wait for their first read, which saves most files the second.
+	keptBytes = 128 << 20
 )
 
-// paged is a file of a few lines per row that is never in memory whole. It is rendered once to
+// paged is a file of a few lines per row that need not fit in memory. It is rendered once to
 // learn where each page of rows starts, and again as it is read.
 type paged struct {
 	// source finds the snapshot again, so that a past one need not stay in memory.
@@ -41,6 +43,7 @@ type page struct {
 	table *store.Table
 	ids   []codec.ID
 	end   int64
+	kept  []byte // until it is read; under mu
 }
 
 type renderedPage struct {
@@ -54,7 +57,7 @@ func (p *paged) add(t *store.Table, ids []codec.ID) {
 	}
 }
 
-func (pg page) render(dst []byte, s *store.Snapshot, render rowRenderer) []byte {
+func (pg *page) render(dst []byte, s *store.Snapshot, render rowRenderer) []byte {
 	for _, id := range pg.ids {
 		key := store.Key{Table: pg.table, ID: id}
 		dst = render(dst, key, s.Row(key))
@@ -64,13 +67,15 @@ func (pg page) render(dst []byte, s *store.Snapshot, render rowRenderer) []byte 
 
 // measure renders every page on all cores, and returns the file's size.
 func (p *paged) measure(s *store.Snapshot) (size int64) {
-	var next atomic.Int64
+	var next, kept atomic.Int64
 	store.Parallel(runtime.GOMAXPROCS(0), func(int) {
 		var data []byte
 		render := p.renderer(s)
 		for i := next.Add(1) - 1; i < int64(len(p.pages)); i = next.Add(1) - 1 {
 			data = p.pages[i].render(data[:0], s, render)
-			p.pages[i].end = int64(len(data))
+			if p.pages[i].end = int64(len(data)); kept.Add(p.pages[i].end) <= keptBytes {
+				p.pages[i].kept = bytes.Clone(data)
+			}
 		}
 	})
 	for i := range p.pages {
@@ -82,6 +87,9 @@ func (p *paged) measure(s *store.Snapshot) (size int64) {
 
 func (p *paged) page(number int, size int64) ([]byte, error) {
 	p.mu.Lock()
+	if pg := &p.pages[number]; pg.kept != nil {
+		p.recent[number%cachedPages], pg.kept = renderedPage{number, pg.kept}, nil
+	}
 	known := p.recent[number%cachedPages]
 	p.mu.Unlock()
 	if known.data != nil && known.number == number {

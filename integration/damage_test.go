@@ -88,6 +88,30 @@ func TestDamage(t *testing.T) {
 	}
 }
 
+// A large first record is applied while it is still being read, so its faults come late.
+func TestALargeSnapshot(t *testing.T) {
+	e := newEnv(t)
+	schema := e.sh(`ovsdb-tool create large.db "$1"; cat large.db`, shapesSchema)
+	var rows []string
+	for n := range 5000 {
+		rows = append(rows, fmt.Sprintf(`"%s":{"name":"i%d","floor":%[2]d,"note":"%s"}`, itemID(n), n, strings.Repeat("x", 200)))
+	}
+	items := `{"Item":{` + strings.Join(rows, ",")
+	for log, want := range map[string]string{
+		logRecord(items + `},"_date":1600000000000}`):                           "5001 0\n1600000000\n",
+		logRecord(items + `},"Item":{"` + itemID(0) + `":{"name":"i0"}}}`):      "2 0\n",
+		logRecord(items + `,"` + itemID(0) + `":{"name":"i0","floor":-1}}}`):    "5001 0\n",
+		logRecord(items + `,"` + itemID(7000) + `":{"name":"i1","floor":-1}}}`): "1 1\n",
+		logRecord(items + `,"` + itemID(7000) + `":{"level":9}}}`):              "1 1\n",
+		strings.Replace(logRecord(items+`}}`), "i4999", "i499x", 1):             "0 1\n",
+	} {
+		e.write("large.db", schema+log+itemRecord(6000))
+		e.mount("large.db", "--read-only")
+		e.prints(`sed -n 's/^rows: //p; s/^problems: //p' m/.rowfs/status | xargs; stat -c %Y m/Item/i0/name 2>&1 | grep -x 1600000000 || true`, want)
+		e.unmount()
+	}
+}
+
 func TestRehash(t *testing.T) {
 	for name, edit := range map[string]string{
 		"a longer value": `sed -i 's/"i2"/"edited"/'`, "a shorter record": `sed -i 's/"i2"/"edited"/; s/,"_date":1700000000000//'`,

@@ -18,6 +18,8 @@ type Txn struct {
 	Comment string
 	IsDiff  bool
 	Rows    []Patch
+	// Revised means that a table was given twice, so that rows read earlier were dropped.
+	Revised bool
 }
 
 // Patch inserts, changes or deletes one row.
@@ -28,10 +30,19 @@ type Patch struct {
 	Delete bool
 }
 
+// PreviewRows is the least number of rows that a Decoder previews at a time.
+const PreviewRows = 1024
+
 // Decoder reads transactions, reusing its scratch space.
 type Decoder struct {
-	p       parser
-	patches []Patch // small transactions take their Rows from its spare capacity
+	// Preview, if set, is given the rows of a large transaction in parts, as they are read. They are
+	// the first of its Rows unless it fails or is Revised.
+	Preview func([]Patch)
+
+	previewed int
+	revised   bool
+	p         parser
+	patches   []Patch // small transactions take their Rows from its spare capacity
 }
 
 // Txn reads a transaction. The error is a *Fault if the text is JSON, else a *codec.SyntaxError;
@@ -63,7 +74,7 @@ func (d *Decoder) Txn(schema *Schema, text string) (Txn, error) {
 			})
 		}
 	}
-	txn.Rows = slices.Clip(d.patches)
+	txn.Rows, txn.Revised = slices.Clip(d.patches), d.revised
 	if len(d.patches) > slab {
 		d.patches = nil
 	}
@@ -92,6 +103,7 @@ func (d *Decoder) Update(schema *Schema, text string) (Txn, error) {
 
 func (d *Decoder) start(text string) *parser {
 	d.p.Scanner, d.p.fault = jsonscan.Scanner{Text: text, Dialect: jsonscan.OVS}, nil
+	d.previewed, d.revised = 0, false
 	return &d.p
 }
 
@@ -129,8 +141,14 @@ func (d *Decoder) table(schema *Schema, name string, readRow func(*Patch)) {
 		return
 	}
 	// Of two members with one name the last wins.
-	d.patches = slices.DeleteFunc(d.patches, func(patch Patch) bool { return patch.Table == t })
+	if isEarlier := (func(patch Patch) bool { return patch.Table == t }); slices.ContainsFunc(d.patches, isEarlier) {
+		d.patches, d.revised = slices.DeleteFunc(slices.Clone(d.patches), isEarlier), true
+	}
 	for p.Open('{'); p.More('}'); {
+		if d.Preview != nil && len(d.patches)-d.previewed >= PreviewRows {
+			d.Preview(d.patches[d.previewed:])
+			d.previewed = len(d.patches)
+		}
 		text := p.Key()
 		id, ok := codec.ParseID(text, codec.UUID)
 		if !ok {

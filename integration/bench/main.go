@@ -12,6 +12,9 @@ import (
 	"strconv"
 	"syscall"
 	"time"
+
+	"rowfs/codec/frame"
+	"rowfs/codec/ovslog"
 )
 
 var (
@@ -50,7 +53,7 @@ func main() {
 		run  func()
 	}{
 		{"load-log", loadLog}, {"load-export", loadExport}, {"grep", grep}, {"dump", dump}, {"edit", edit},
-		{"ls", list}, {"past", past}, {"find", find}, {"scale", scale},
+		{"ls", list}, {"past", past}, {"follow", follow}, {"find", find}, {"scale", scale},
 	} {
 		if must(regexp.MatchString(*only, b.name)) {
 			b.run()
@@ -206,6 +209,28 @@ func past() {
 		return expect(portAddress, `cat "$1"`, m.path(".rowfs/at/"+strconv.Itoa(ports)+"/"+portField))
 	}, mountAndRead(ovnLog(ports), portField, portAddress))
 	reportWithin("open `at/N` in the middle of the log", "the mount", ours, theirs, 1)
+}
+
+// follow has no peer: the promise is a time.
+func follow() {
+	file := copyOf(ovnLog(ports))
+	m := mountOf(file, "--read-only")
+	defer m.unmount()
+	var slowest sample
+	id := regexp.MustCompile(`[0-9a-f-]{36}`).Find(must(os.ReadFile(m.path(filepath.Dir(portField) + ".json"))))
+	for tag := 1; tag <= 50; tag++ {
+		body := fmt.Appendf(nil, `{"Logical_Switch_Port":{"%s":{"tag":%d}}}`+"\n", id, tag)
+		log := must(os.OpenFile(file, os.O_WRONLY|os.O_APPEND, 0))
+		must(log.Write(frame.Append(nil, ovslog.StandaloneMagic, body)))
+		check(log.Close())
+		s := timed(func() {
+			for string(must(os.ReadFile(m.path(fmt.Sprintf("Logical_Switch_Port/%s/tag", id))))) != fmt.Sprintln(tag) {
+				time.Sleep(time.Millisecond)
+			}
+		})
+		slowest.seconds = max(slowest.seconds, s.seconds)
+	}
+	row("an append to a followed log shows; slowest of 50", duration(slowest), "", "", "at most 200 ms", slowest.seconds <= 0.2)
 }
 
 func find() {

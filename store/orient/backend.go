@@ -194,7 +194,7 @@ func (b *backend) Close(ctx context.Context, progress store.Progress) (err error
 	b.db.Exclusively(func() {
 		defer b.file.Close()
 		if b.wrote && b.readOnly != "" {
-			err = fmt.Errorf("the edits were journalled, but are not folded, since %s; see rowfs check", b.readOnly)
+			err = fmt.Errorf("the edits were journalled, but are not folded: %s", b.readOnly)
 		}
 		if !b.started || b.readOnly != "" || b.opts.KeepJournal || b.loaded.current.Txn == 0 {
 			return

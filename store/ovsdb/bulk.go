@@ -14,9 +14,9 @@ import (
 // each spells out its consequences. Bulk only verifies that; where it does not hold, the caller
 // starts again with a Replayer.
 type Bulk struct {
-	model     *Model
 	tables    []bulkTable
 	record    int32
+	previewed int
 	irregular bool
 	// suspects and repeats are looked at when a record is complete.
 	suspects []suspect
@@ -65,26 +65,19 @@ var bulkSeed = maphash.MakeSeed()
 
 // NewBulk starts an empty database.
 func NewBulk(m *Model) *Bulk {
-	b := &Bulk{model: m, tables: make([]bulkTable, len(m.tables))}
+	b := &Bulk{record: 1, tables: make([]bulkTable, len(m.tables))}
 	for i, t := range m.tables {
-		b.tables[i] = bulkTable{table: t, growing: map[*bulkRow][]growing{}}
+		b.tables[i] = bulkTable{table: t, rows: map[codec.ID]*bulkRow{}, growing: map[*bulkRow][]growing{}}
+		for range t.indexes {
+			b.tables[i].keys = append(b.tables[i].keys, map[uint64]int32{})
+		}
 	}
 	return b
-}
-
-func (t *bulkTable) allocate(rows int) {
-	t.rows = make(map[codec.ID]*bulkRow, rows)
-	for range t.indexes {
-		t.keys = append(t.keys, make(map[uint64]int32, rows))
-	}
 }
 
 func (b *Bulk) find(t *bulkTable, id codec.ID) *bulkRow {
 	r := t.rows[id]
 	if r == nil {
-		if t.rows == nil {
-			t.allocate(0)
-		}
 		r = &bulkRow{}
 		t.rows[id] = r
 		b.suspects = append(b.suspects, suspect{t, id, r})
@@ -92,16 +85,18 @@ func (b *Bulk) find(t *bulkTable, id codec.ID) *bulkRow {
 	return r
 }
 
-// Apply applies a record, and reports whether the log is still regular.
-func (b *Bulk) Apply(txn ovslog.Txn) bool {
-	if b.record++; b.record == 1 {
-		b.makeRoom(txn)
-	}
+// Preview applies some rows of the first record ahead of Apply.
+func (b *Bulk) Preview(rows []ovslog.Patch) {
+	b.previewed += len(rows)
+	b.put(ovslog.Txn{Rows: rows})
+}
+
+func (b *Bulk) put(txn ovslog.Txn) {
 	for _, patch := range txn.Rows {
 		t := &b.tables[patch.Table.Position]
 		r := b.find(t, patch.ID)
-		if r.record == b.record || patch.Delete && r.table == nil {
-			return false
+		if b.irregular = b.irregular || r.record == b.record || patch.Delete && r.table == nil; b.irregular {
+			return
 		}
 		changed := true
 		switch r.record = b.record; {
@@ -116,6 +111,21 @@ func (b *Bulk) Apply(txn ovslog.Txn) bool {
 			t.modified = txn.Date
 		}
 	}
+}
+
+// Apply applies a record, and reports whether the log is still regular.
+func (b *Bulk) Apply(txn ovslog.Txn) bool {
+	if b.previewed > 0 {
+		if txn.Revised {
+			return false
+		}
+		for _, s := range b.suspects { // the date comes last in a record
+			s.row.born, s.row.modified, s.table.modified = txn.Date, txn.Date, txn.Date
+		}
+		txn.Rows, b.previewed = txn.Rows[b.previewed:], 0
+	}
+	b.put(txn)
+	b.record++
 	for _, s := range b.suspects {
 		if s.row.table == nil {
 			b.irregular = b.irregular || s.row.inbound != tally{}
@@ -129,18 +139,6 @@ func (b *Bulk) Apply(txn ovslog.Txn) bool {
 	}
 	b.suspects, b.repeats = b.suspects[:0], b.repeats[:0]
 	return !b.irregular
-}
-
-// makeRoom spares a compacted log's one record the growing of maps.
-func (b *Bulk) makeRoom(txn ovslog.Txn) {
-	counts := make([]int, len(b.tables))
-	for _, patch := range txn.Rows {
-		counts[patch.Table.Position]++
-	}
-	for i, n := range counts {
-		b.tables[i].allocate(n)
-	}
-	b.suspects = make([]suspect, 0, len(txn.Rows))
 }
 
 // referrer returns what counts the references in a column's elements.

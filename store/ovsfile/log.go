@@ -184,7 +184,11 @@ func (l *log) extend(ctx context.Context, from *store.Snapshot, size int64, prog
 			return nil, err
 		}
 	}
-	for r := range l.scan(ctx, p.model(), p.next, end) {
+	for r := range p.scan(ctx, end) {
+		if p.bulk != nil && r.err != nil && r.number <= 1 { // some of it may have been previewed
+			l.irregular.Store(true)
+			return nil, errIrregular
+		}
 		_, isFault := errors.AsType[*ovslog.Fault](r.err)
 		if _, isSyntax := errors.AsType[*codec.SyntaxError](r.err); r.err != nil && !isFault {
 			if !isSyntax && !frame.IsDamage(r.err) {
@@ -242,7 +246,7 @@ func (l *log) Date(txn int) int64 {
 func (l *log) Replay(ctx context.Context, from *store.Snapshot, last int, visit func(*store.Commit)) (*store.Snapshot, error) {
 	p := l.newPlayer(from, visit)
 	_, end := l.entriesFrom(last + 1)
-	for r := range l.scan(ctx, p.model(), p.next, end) {
+	for r := range p.scan(ctx, end) {
 		if _, isFault := errors.AsType[*ovslog.Fault](r.err); r.err != nil && !isFault {
 			return nil, fmt.Errorf("record %d has changed since it was read: %w", r.number, r.err)
 		}

@@ -2,7 +2,9 @@ package ovsfile
 
 import (
 	"cmp"
+	"context"
 	"errors"
+	"iter"
 
 	"rowfs/store"
 	"rowfs/store/ovsdb"
@@ -32,6 +34,19 @@ func (l *log) newPlayer(from *store.Snapshot, visit func(*store.Commit)) *player
 
 func (p *player) model() *ovsdb.Model { return ovsdb.ModelOf(&p.draft.Snapshot) }
 
+// scan yields the records that the draft lacks, up to an offset.
+func (p *player) scan(ctx context.Context, end int64) iter.Seq[*decoded] {
+	return func(yield func(*decoded) bool) {
+		for r := range p.log.scan(ctx, p.model(), p.next, end) {
+			if r.isPreview && p.bulk != nil {
+				p.bulk.Preview(r.txn.Rows)
+			} else if !r.isPreview && !yield(r) {
+				return
+			}
+		}
+	}
+}
+
 // errIrregular means that playing must start again, which it will then do record by record.
 var errIrregular = errors.New("the log cannot be loaded in bulk")
 
@@ -40,7 +55,7 @@ func (p *player) play(r *decoded) (*store.Violation, error) {
 	if p.bulk == nil {
 		return p.replay(r), nil
 	}
-	if r.role == newSchema {
+	if r.role == newSchema && r.number > 0 {
 		p.draft, p.bulk = store.NewSnapshot(r.model.Schema, p.log).Draft(0), ovsdb.NewBulk(r.model)
 	}
 	if p.draft.Txn = r.number; r.err != nil || r.converts() || r.hasTxn && !p.bulk.Apply(r.txn) {

@@ -28,11 +28,15 @@ type decoded struct {
 	txn    ovslog.Txn
 	hasTxn bool
 	err    error
+	// isPreview marks some first rows of a record that is still being decoded and verified.
+	isPreview bool
 }
 
 type batch struct {
 	records []decoded
 	ready   chan struct{}
+	// previews, if set, lets the snapshot at the start of a compacted log be applied while it is read.
+	previews chan []ovslog.Patch
 }
 
 // scan yields the records from number first up to the offset end, in order. Reading, checksums and
@@ -50,10 +54,7 @@ func (l *log) scan(ctx context.Context, model *ovsdb.Model, first int, end int64
 			running.Go(func() {
 				var decoder ovslog.Decoder
 				for b := range work {
-					for i := 0; i < len(b.records) && ctx.Err() == nil; i++ {
-						l.decode(&decoder, &b.records[i])
-					}
-					close(b.ready)
+					l.decodeBatch(ctx, &decoder, b)
 				}
 			})
 		}
@@ -70,6 +71,14 @@ func (l *log) scan(ctx context.Context, model *ovsdb.Model, first int, end int64
 			}
 		})
 		for b := range ordered {
+			for b.previews != nil {
+				rows, more := <-b.previews
+				if !more {
+					break
+				} else if !yield(&decoded{txn: ovslog.Txn{Rows: rows}, isPreview: true}) {
+					return
+				}
+			}
 			if <-b.ready; ctx.Err() != nil {
 				return
 			}
@@ -112,13 +121,27 @@ func (l *log) batches(model *ovsdb.Model, number int, end int64, spare chan []de
 					}
 					entries = entries[1:]
 				}
-				d.model = model
+				if d.model = model; number <= 1 && len(d.Body) >= largeRecord && (l.raft == nil) == (number == 1) {
+					const smallestRow = 40
+					b.previews = make(chan []ovslog.Patch, len(d.Body)/smallestRow/ovslog.PreviewRows) // never full
+				}
 				b.records = append(b.records, d)
 			}
 			if !yield(b) {
 				return
 			}
 		}
+	}
+}
+
+func (l *log) decodeBatch(ctx context.Context, decoder *ovslog.Decoder, b *batch) {
+	defer close(b.ready)
+	if decoder.Preview = nil; b.previews != nil {
+		defer close(b.previews)
+		decoder.Preview = func(rows []ovslog.Patch) { b.previews <- rows }
+	}
+	for i := 0; i < len(b.records) && ctx.Err() == nil; i++ {
+		l.decode(decoder, &b.records[i])
 	}
 }
 

@@ -207,7 +207,9 @@ func TestAFailedAppendIsTakenBack(t *testing.T) {
 				if second := set(db, 4); !errors.Is(first, syscall.EIO) || !strings.Contains(fmt.Sprint(second), "could not be taken back") {
 					t.Errorf("got %v, then %v", first, second)
 				}
-				must(0, db.Close(t.Context(), nil))
+				if err := db.Close(t.Context(), nil); strings.Contains(fmt.Sprint(err), "not folded") == (name == "log") {
+					t.Errorf("closing gives %v", err)
+				}
 			})
 		}
 	}
