@@ -1,7 +1,6 @@
 package fusefs
 
 import (
-	"errors"
 	"slices"
 	"strings"
 	"sync"
@@ -9,7 +8,6 @@ import (
 
 	"rowfs/codec"
 	"rowfs/codec/fieldtext"
-	"rowfs/store"
 )
 
 const (
@@ -82,13 +80,4 @@ func (c *call) errorsFile(name string) (child, error) {
 		}
 		return file, nil
 	})
-}
-
-// isFinal reports whether no further text could cure a refusal.
-func isFinal(err error) bool {
-	if codec.IsUnfinished(err) || errors.Is(err, fieldtext.ErrBlank) {
-		return false
-	}
-	v, ok := errors.AsType[*store.Violation](err)
-	return err != nil && (!ok || !v.Curable && v.Cause != store.Duplicate && v.Cause != store.Referenced)
 }

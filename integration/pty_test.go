@@ -61,20 +61,18 @@ func (t *terminal) watch() {
 	}
 }
 
-// expect waits for a text, and returns what came before it.
-func (t *terminal) expect(text string) (before string) {
+// expect waits for a text.
+func (t *terminal) expect(text string) {
 	t.Helper()
 	t.eventually(text+" on the terminal", func() bool {
 		t.mu.Lock()
 		defer t.mu.Unlock()
-		var after string
-		var found bool
-		if before, after, found = strings.Cut(t.screen, text); found {
+		_, after, found := strings.Cut(t.screen, text)
+		if found {
 			t.screen = after
 		}
 		return found
 	})
-	return before
 }
 
 func (t *terminal) press(keys string) {

@@ -11,6 +11,7 @@ import (
 	"runtime/debug"
 	"strings"
 	"syscall"
+	"time"
 
 	"github.com/hanwen/go-fuse/v2/fuse"
 
@@ -67,7 +68,8 @@ func Serve(ctx context.Context, cfg Config, ready func(Ready)) (err error) {
 	}
 	ready(describe(db))
 	if os.Getenv("GOGC") == "" {
-		debug.SetGCPercent(servingGCPercent)
+		// It starts a collection, which the first command should not have to wait for.
+		defer time.AfterFunc(time.Second, func() { debug.SetGCPercent(servingGCPercent) }).Stop()
 	}
 
 	select {

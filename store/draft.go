@@ -1,6 +1,11 @@
 package store
 
-import "slices"
+import (
+	"iter"
+	"slices"
+
+	"rowfs/codec"
+)
 
 // Change is a row before and after. Old is nil for an insert, New for a delete.
 type Change struct {
@@ -99,6 +104,15 @@ func (d *Draft) Load(key Key, row Row) bool {
 		rows.Set(old)
 	}
 	return !taken
+}
+
+// LoadUnordered is Load for a whole table of n rows with distinct ids.
+func (d *Draft) LoadUnordered(t *Table, n int, rows iter.Seq2[codec.ID, Row]) {
+	slots := make([]slot, 0, n)
+	for id, row := range rows {
+		slots = append(slots, slot{id, row})
+	}
+	loadSorted(d.own(t).rows, [2][]slot{slots[:n/2], slots[n/2:]}, func(a, b slot) int { return a.id.Compare(b.id) })
 }
 
 // SetModified gives a table that was filled by Load its date.

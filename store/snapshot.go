@@ -1,6 +1,7 @@
 package store
 
 import (
+	"cmp"
 	"hash/maphash"
 	"iter"
 	"slices"
@@ -131,8 +132,11 @@ type indexEntry struct {
 	id   codec.ID
 }
 
-func (a indexEntry) less(b indexEntry) bool {
-	return a.hash < b.hash || a.hash == b.hash && a.id.Less(b.id)
+func (a indexEntry) compare(b indexEntry) int {
+	if a.hash != b.hash {
+		return cmp.Compare(a.hash, b.hash)
+	}
+	return a.id.Compare(b.id)
 }
 
 type builtIndex struct {
@@ -152,40 +156,40 @@ func (set *rowSet) entries(ix *Index) *btree.BTreeG[indexEntry] {
 			return built.entries
 		}
 	}
-	// Each half of the table is keyed and sorted on a core of its own.
 	var halves [2][]indexEntry
-	Parallel(len(halves), func(i int) { halves[i] = set.sortedEntries(ix, set.rows.Len()*i/2, set.rows.Len()*(i+1)/2) })
-	entries := btree.NewBTreeGOptions(indexEntry.less, treeOptions)
-	for len(halves[0])+len(halves[1]) > 0 {
-		next := &halves[0]
-		if len(halves[0]) == 0 || len(halves[1]) > 0 && halves[1][0].less(halves[0][0]) {
-			next = &halves[1]
-		}
-		entries.Load((*next)[0])
-		*next = (*next)[1:]
-	}
+	Parallel(len(halves), func(i int) { halves[i] = set.keyed(ix, set.rows.Len()*i/2, set.rows.Len()*(i+1)/2) })
+	entries := btree.NewBTreeGOptions(func(a, b indexEntry) bool { return a.compare(b) < 0 }, treeOptions)
+	loadSorted(entries, halves, indexEntry.compare)
 	set.indexes = append(set.indexes, builtIndex{ix, entries})
 	return entries
 }
 
-func (set *rowSet) sortedEntries(ix *Index, from, to int) []indexEntry {
-	sorted, left := make([]indexEntry, 0, to-from), to-from
+// keyed returns the entries for the rows between two positions.
+func (set *rowSet) keyed(ix *Index, from, to int) []indexEntry {
+	entries, left := make([]indexEntry, 0, to-from), to-from
 	if first, _ := set.rows.GetAt(from); left > 0 {
 		set.rows.Ascend(first, func(item slot) bool {
 			if key, ok := ix.Key(item.row); ok {
-				sorted = append(sorted, indexEntry{hashKey(key), item.id})
+				entries = append(entries, indexEntry{hashKey(key), item.id})
 			}
 			left--
 			return left > 0
 		})
 	}
-	slices.SortFunc(sorted, func(a, b indexEntry) int {
-		if a.less(b) {
-			return -1
+	return entries
+}
+
+// loadSorted fills a tree in order, which is its fast way. Each half is sorted on a core of its own.
+func loadSorted[T any](tree *btree.BTreeG[T], halves [2][]T, compare func(a, b T) int) {
+	Parallel(len(halves), func(i int) { slices.SortFunc(halves[i], compare) })
+	for len(halves[0])+len(halves[1]) > 0 {
+		next := &halves[0]
+		if len(halves[0]) == 0 || len(halves[1]) > 0 && compare(halves[1][0], halves[0][0]) < 0 {
+			next = &halves[1]
 		}
-		return 1
-	})
-	return sorted
+		tree.Load((*next)[0])
+		*next = (*next)[1:]
+	}
 }
 
 // Prepare builds an index now. Called before a draft changes the table, the work outlives the

@@ -3,6 +3,7 @@ package main
 import (
 	"log/slog"
 	"os"
+	"path/filepath"
 
 	"github.com/urfave/cli/v2"
 
@@ -61,7 +62,7 @@ func runMount(c *cli.Context) error {
 			for _, warning := range r.Warnings {
 				say("warning: %s", warning)
 			}
-			say("%s is mounted on %s; see %s/.rowfs/help", r.Format, cfg.Dir, cfg.Dir)
+			say("mounted on %s (%s); see %s", cfg.Dir, r.Format, filepath.Join(cfg.Dir, ".rowfs/help"))
 			if r.Mode != "read-write" && !opts.ReadOnly {
 				say("%s", r.Mode)
 			}

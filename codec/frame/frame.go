@@ -10,13 +10,15 @@ import (
 	"fmt"
 	"io"
 	"strconv"
+	"sync"
 
 	"rowfs/codec"
 )
 
 const (
 	maxHeader = 127 // as in OVS
-	blockSize = 256 << 10
+	// BlockSize is how much is read at a time, unless a record is larger.
+	BlockSize = 256 << 10
 )
 
 // Append appends body as one record.
@@ -52,11 +54,15 @@ var (
 
 // Reader splits a stretch of a file into records.
 type Reader struct {
+	// Allocate, if set, provides the memory that records point into. Once it is called again, the
+	// Reader is done with the block before.
+	Allocate func(size int) []byte
+
 	source io.ReaderAt
 	magic  string
 	offset int64
 	end    int64
-	ahead  []byte // the bytes at offset; never overwritten, since records keep pointing into it
+	ahead  []byte // the bytes at offset
 }
 
 // NewReader reads the records between two offsets.
@@ -73,15 +79,37 @@ func (r *Reader) fill(n int64) error {
 	if int64(len(r.ahead)) >= min(n, left) {
 		return nil
 	}
-	block := make([]byte, min(max(n, blockSize), left))
+	var block []byte
+	if size := int(min(max(n, BlockSize), left)); r.Allocate != nil {
+		block = r.Allocate(size)
+	} else {
+		block = make([]byte, size)
+	}
 	kept := copy(block, r.ahead)
-	read, err := r.source.ReadAt(block[kept:], r.offset+int64(kept))
+	read, err := r.read(block[kept:], r.offset+int64(kept))
 	r.ahead = block[:kept+read]
 	if errors.Is(err, io.EOF) {
 		r.end = r.offset + int64(len(r.ahead))
 		return nil
 	}
 	return err
+}
+
+// read shares a large record with a second core, since most of its cost is page faults.
+func (r *Reader) read(dst []byte, offset int64) (int, error) {
+	if len(dst) < 8*BlockSize {
+		return r.source.ReadAt(dst, offset)
+	}
+	half := len(dst) / 2
+	var second int
+	var secondErr error
+	var reading sync.WaitGroup
+	reading.Go(func() { second, secondErr = r.source.ReadAt(dst[half:], offset+int64(half)) })
+	first, err := r.source.ReadAt(dst[:half], offset)
+	if reading.Wait(); first < half {
+		return first, err
+	}
+	return first + second, secondErr
 }
 
 // Next returns the next record, or io.EOF. It does not move past an error.

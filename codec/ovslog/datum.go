@@ -220,9 +220,10 @@ func (c *Column) Without(d Datum, drop func(element string) bool) Datum {
 			dropped, n = append(dropped, element...), n+1
 		}
 	}
-	if n == d.n {
+	switch n {
+	case d.n:
 		return Datum{}
-	} else if n == 0 {
+	case 0:
 		return d
 	}
 	return c.ApplyDiff(d, Datum{flat: codec.Frozen(dropped), n: n})

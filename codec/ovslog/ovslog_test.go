@@ -28,13 +28,12 @@ var testSchema = func() *Schema {
 	return s
 }()
 
-func rewritten(t interface{ Fatalf(string, ...any) }, txn Txn) Txn {
+func checkReadsBack(t interface{ Fatalf(string, ...any) }, txn Txn) {
 	text := string(AppendTxn(nil, txn))
 	again, err := new(Decoder).Txn(testSchema, text)
 	if err != nil || !slices.Equal(again.Rows, txn.Rows) {
 		t.Fatalf("%s reads back as %+v, %v", text, again, err)
 	}
-	return again
 }
 
 func TestEveryValueReadsBack(t *testing.T) {
@@ -54,7 +53,7 @@ func TestEveryValueReadsBack(t *testing.T) {
 		if fault != nil {
 			t.Skip(fault) // a NUL, a repeated key, or a real at the edge
 		}
-		rewritten(t, Txn{Comment: codectest.Text(t), Rows: []Patch{{Table: table, Cells: Cells(AppendCell(nil, Cell{Column: c.Position, Datum: d}))}}})
+		checkReadsBack(t, Txn{Comment: codectest.Text(t), Rows: []Patch{{Table: table, Cells: Cells(AppendCell(nil, Cell{Column: c.Position, Datum: d}))}}})
 		decoded := c.Decode(d)
 		if again, _ := c.Encode(decoded); !again.Equal(d) {
 			t.Fatalf("%+v packs differently", decoded)
@@ -121,7 +120,7 @@ func FuzzValues(f *testing.F) {
 	f.Fuzz(func(t *testing.T, text string) {
 		txn, err := new(Decoder).Txn(testSchema, text)
 		if err == nil {
-			rewritten(t, txn)
+			checkReadsBack(t, txn)
 		}
 		if _, isFault := err.(*Fault); (err == nil || isFault) != (CheckJSON(text) == nil) { //nolint:errorlint // it is never wrapped
 			t.Fatalf("the error %v is of the wrong class", err)

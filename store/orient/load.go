@@ -122,8 +122,9 @@ func (l *loaded) readText(source watched, maxSize int64, visit func(export.Raw))
 	}
 	if l.journalAt = l.text.Size; err != nil {
 		l.problems = append(l.problems, store.Problem{Record: -1, Offset: l.text.Size, Violation: invalid("gzip", "%v", err)})
+		packed = nil // where its members end is unknown
 	}
-	if packed == nil || err != nil {
+	if packed == nil {
 		return []byte(l.text.Tail), nil
 	}
 	l.journalAt = packed.Offset()

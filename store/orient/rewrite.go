@@ -92,7 +92,7 @@ func Compact(ctx context.Context, file *backing.File, out string, opts store.Opt
 	case err != nil:
 		return nil, err
 	case l.textIsHurt || out == "" && len(l.problems) > 0:
-		return nil, fmt.Errorf("%s (%s)", l.whyReadOnly(), l.problems[0])
+		return nil, fmt.Errorf("%s (%w)", l.whyReadOnly(), l.problems[0])
 	case out != "":
 		return l.problems, file.Create(ctx, out, l.folded(file.Gzipped, opts.Progress))
 	case l.current.Txn == 0:
@@ -108,7 +108,7 @@ func Repair(ctx context.Context, file *backing.File, opts store.RepairOptions) (
 		return nil, err
 	}
 	if l.textIsHurt {
-		return nil, fmt.Errorf("repair mends an export's journal, not its text; correct that in an editor (%s)", l.problems[0])
+		return nil, fmt.Errorf("repair mends an export's journal, not its text; correct that in an editor (%w)", l.problems[0])
 	}
 	report := &store.RepairReport{Kept: l.current.Txn}
 	var kept []export.Entry

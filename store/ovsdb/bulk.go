@@ -2,7 +2,6 @@ package ovsdb
 
 import (
 	"hash/maphash"
-	"slices"
 
 	"rowfs/codec"
 	"rowfs/codec/ovslog"
@@ -288,19 +287,14 @@ func (b *Bulk) Finish(d *store.Draft) {
 		for r := range t.growing {
 			t.stopGrowing(r)
 		}
-		type sortable struct {
-			id  codec.ID
-			row *row
-		}
-		rows := make([]sortable, 0, len(t.rows))
-		for id, r := range t.rows {
-			rows = append(rows, sortable{id, &r.row})
-		}
+		d.LoadUnordered(t.Table, len(t.rows), func(yield func(codec.ID, store.Row) bool) {
+			for id, r := range t.rows {
+				if !yield(id, &r.row) {
+					return
+				}
+			}
+		})
 		t.rows, t.keys = nil, nil
-		slices.SortFunc(rows, func(a, b sortable) int { return a.id.Compare(b.id) })
-		for _, r := range rows {
-			d.Load(store.Key{Table: t.Table, ID: r.id}, r.row)
-		}
 		d.SetModified(t.Table, t.modified)
 	}
 }

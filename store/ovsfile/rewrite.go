@@ -49,7 +49,7 @@ func Compact(ctx context.Context, file *backing.File, out string, opts store.Opt
 	case l.raft != nil || file.Gzipped:
 		return nil, errors.New("a clustered or gzipped log is not rewritten in place; -o OUT writes an editable standalone copy")
 	case len(problems) > 0:
-		return nil, fmt.Errorf("compacting would lose the damaged records for good; run rowfs repair first (%s)", problems[0])
+		return nil, fmt.Errorf("compacting would lose the damaged records for good; run rowfs repair first (%w)", problems[0])
 	}
 	return nil, locked(file, func() error { return file.Replace(ctx, content) })
 }

@@ -35,8 +35,30 @@ type decoded struct {
 type batch struct {
 	records []decoded
 	ready   chan struct{}
+	retired [][]byte // blocks that no later batch points into
 	// previews, if set, lets the snapshot at the start of a compacted log be applied while it is read.
 	previews chan []ovslog.Patch
+}
+
+// spares is memory on its way back to the reader. A large log would otherwise be garbage twice over.
+type spares struct {
+	records chan []decoded
+	blocks  chan []byte
+}
+
+func offer[T any](spares chan<- T, spare T) {
+	select {
+	case spares <- spare:
+	default:
+	}
+}
+
+func take[T any](spares <-chan T) (spare T) {
+	select {
+	case spare = <-spares:
+	default:
+	}
+	return spare
 }
 
 // scan yields the records from number first up to the offset end, in order. Reading, checksums and
@@ -49,7 +71,7 @@ func (l *log) scan(ctx context.Context, model *ovsdb.Model, first int, end int64
 		defer cancel()
 		workers := min(runtime.GOMAXPROCS(0), 4)
 		work, ordered := make(chan *batch, 4*workers), make(chan *batch, 4*workers)
-		spare := make(chan []decoded, cap(ordered)+2)
+		spare := spares{make(chan []decoded, cap(ordered)+2), make(chan []byte, cap(ordered)+2)}
 		for range workers {
 			running.Go(func() {
 				var decoder ovslog.Decoder
@@ -88,25 +110,32 @@ func (l *log) scan(ctx context.Context, model *ovsdb.Model, first int, end int64
 				}
 			}
 			clear(b.records)
-			select {
-			case spare <- b.records[:0]:
-			default:
+			offer(spare.records, b.records[:0])
+			for _, block := range b.retired {
+				offer(spare.blocks, block)
 			}
 		}
 	}
 }
 
 // batches splits the file. The last record that it yields may carry a framing error.
-func (l *log) batches(model *ovsdb.Model, number int, end int64, spare chan []decoded) iter.Seq[*batch] {
+func (l *log) batches(model *ovsdb.Model, number int, end int64, spare spares) iter.Seq[*batch] {
 	return func(yield func(*batch) bool) {
 		entries, offset := l.entriesFrom(number)
 		reader := frame.NewReader(l.data, l.magic(), offset, end)
-		for more := true; more; {
-			b := &batch{ready: make(chan struct{})}
-			select {
-			case b.records = <-spare:
-			default:
+		var b *batch
+		var block []byte
+		reader.Allocate = func(size int) []byte {
+			if len(block) == frame.BlockSize {
+				b.retired = append(b.retired, block)
 			}
+			if block = take(spare.blocks); len(block) != size {
+				block = make([]byte, size)
+			}
+			return block
+		}
+		for more := true; more; {
+			b = &batch{ready: make(chan struct{}), records: take(spare.records)}
 			for start := reader.Offset(); more && reader.Offset()-start < batchSize; number++ {
 				record, err := reader.Next()
 				if more = err == nil; errors.Is(err, io.EOF) {

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strconv"
 	"strings"
 	"time"
 
@@ -140,10 +141,10 @@ func (s *session) readMember(tables json.RawMessage) error {
 	if s.member.Connected != nil && !*s.member.Connected {
 		return errors.New("the server is cut off from its cluster")
 	}
-	var index int64
-	if json.Unmarshal(s.member.Index, &index) != nil {
-		return nil // not clustered
+	if s.member.Model != "clustered" {
+		return nil
 	}
+	index, _ := strconv.ParseInt(string(s.member.Index), 10, 64) // it has none until it has joined
 	if string(s.member.ClusterID) != s.clusterID {
 		s.clusterID, s.index = string(s.member.ClusterID), 0
 	}

@@ -54,7 +54,6 @@ func openFile(path string) (*backing.File, *format, error) {
 		file.Close()
 		return nil, nil, fmt.Errorf("%s is %s", path, instead)
 	}
-	adviseHugePages(file)
 	return file, f, nil
 }
 
