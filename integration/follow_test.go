@@ -194,7 +194,8 @@ func TestAWritableMountStopsWhenItsFileChanges(t *testing.T) {
 			before := e.peek(source)
 			e.fails(`echo 1 | tee `+s.row+"/"+s.field, erofs)
 			e.contains(e.lastRefusal()+e.status("mode"), "the file was "+says, "read-only")
-			e.sh(`rowfs unmount m`)
+			output, _ := e.try(`rowfs unmount m`)
+			equal(e, "a word on the earlier edit's fold", strings.Contains(output, "not folded"), backend == "export")
 			equal(e, "the file was left alone", e.peek(source) == before, true)
 		}
 	}

@@ -152,7 +152,7 @@ func TestNavigation(t *testing.T) {
 	e.mountSwitch("--names")
 	const tour = `ls Bridge/br0/.refs; ls Bridge/br0/.refs/ports; cat Bridge/br0/.refs/ports/eth0/tag; readlink Port/eth0/.backrefs/Bridge/br0
 		ls Port/eth0/.backrefs; ls Port/.where/tag=10 Port/.where/tag=11 Interface/.where/options:remote_ip=10.0.0.5 Port/.where/interfaces=vx1 | xargs
-		cat Bridge/.where/stp_enable=FALSE/*/ports | sort; jq -r '.interfaces[]' Port.jsonl | sort | xargs; grep -r '' * | LC_ALL=C sort | cmp - .rowfs/dump`
+		cat Bridge/.where/stp_enable=FALSE/*/ports; jq -r '.interfaces[]' Port.jsonl | sort | xargs; grep -r '' * | LC_ALL=C sort | cmp - .rowfs/dump`
 	const want = "mirrors\nports\nbr0\neth0\nvx1\n10\n../../../../Bridge/br0\nBridge\nMirror\n" +
 		"Interface/.where/options:remote_ip=10.0.0.5: vx1 Port/.where/interfaces=vx1: vx1 Port/.where/tag=10: eth0 Port/.where/tag=11:\n" +
 		"br0\neth0\nvx1\nbr0 eth0 vx1\n"
@@ -179,7 +179,7 @@ func TestTwoHostsDiffEmptyByName(t *testing.T) {
 	e := newEnv(t)
 	for _, host := range []string{"one", "two"} {
 		server := e.serveSwitch()
-		e.sh(vsctl + `add-br br1 -- set-controller br0 tcp:127.0.0.1:6653 -- set-controller br1 tcp:127.0.0.1:6653 -- set-manager ptcp:6640:127.0.0.1 \
+		e.sh(vsctl + `add-br br1 $(seq -f "-- add-port br1 p%g" 20) -- set-controller br0 tcp:127.0.0.1:6653 -- set-controller br1 tcp:127.0.0.1:6653 -- set-manager ptcp:6640:127.0.0.1 \
 			-- set Port vx1 qos=@q -- --id=@q create QoS type=linux-htb queues=0=@a,1=@b \
 			-- --id=@a create Queue other-config:max-rate=1 -- --id=@b create Queue other-config:max-rate=2`)
 		server.kill()

@@ -2,7 +2,9 @@
 package fieldtext
 
 import (
+	"cmp"
 	"encoding/base64"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -26,7 +28,7 @@ type Codec struct {
 // Append appends a field's text.
 func (c Codec) Append(dst []byte, v codec.Value, t *codec.Type) []byte {
 	t = fitting(t, v)
-	switch {
+	switch v = c.inNameOrder(v, t); {
 	case v.Kind == codec.Null:
 	case v.Kind == codec.Binary || v.Kind == codec.Custom:
 		dst = append(dst, v.Text...)
@@ -56,6 +58,27 @@ func (c Codec) Format(v codec.Value, t *codec.Type) string { return codec.Frozen
 // Item returns the text of one item, key or scalar as it stands in a line.
 func (c Codec) Item(v codec.Value, t *codec.Type) string {
 	return codec.Frozen(c.appendItem(nil, v, t, false))
+}
+
+// inNameOrder sorts what is sorted by UUID by name instead, so that two hosts print it alike.
+func (c Codec) inNameOrder(v codec.Value, t *codec.Type) codec.Value {
+	if c.Name == nil || len(v.Items) < 2 || v.Items[0].Kind != codec.UUID {
+		return v
+	}
+	type named struct {
+		name    string
+		element []codec.Value
+	}
+	elements := make([]named, 0, v.Len())
+	for element := range slices.Chunk(v.Items, len(v.Items)/v.Len()) {
+		elements = append(elements, named{c.Bare(element[0], cmp.Or(t.Key, t.Item)), element})
+	}
+	slices.SortFunc(elements, func(a, b named) int { return strings.Compare(a.name, b.name) })
+	v.Items = make([]codec.Value, 0, len(v.Items))
+	for _, e := range elements {
+		v.Items = append(v.Items, e.element...)
+	}
+	return v
 }
 
 // fitting returns t, unless a file holds something else than its schema declares.

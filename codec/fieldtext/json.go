@@ -73,7 +73,7 @@ func (c Codec) AppendRow(dst []byte, members []Member, layout Layout) []byte {
 
 // AppendJSON appends a value as plain JSON. What JSON has no type for becomes a string.
 func (c Codec) AppendJSON(dst []byte, v codec.Value, t *codec.Type, layout Layout) []byte {
-	switch {
+	switch v = c.inNameOrder(v, fitting(t, v)); {
 	case v.Kind.IsSequence():
 		dst = append(dst, '[')
 		for _, item := range v.Items {
