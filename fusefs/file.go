@@ -209,7 +209,8 @@ func (c *call) truncate(h Handle, size int64) error {
 // is asked for.
 func (f *FS) Access(id NodeID, write, execute bool, who Caller) error {
 	attr, err := f.GetAttr(id, 0, who)
-	if err == nil && (write && attr.Mode&0o222 == 0 || execute && attr.Mode&0o111 == 0) {
+	// rm -r would stop to ask about each read-only field, and its earlier unlinks would expire.
+	if err == nil && (write && attr.Mode&0o222 == 0 && !who.runs("rm") || execute && attr.Mode&0o111 == 0) {
 		return syscall.EACCES
 	}
 	return err

@@ -71,9 +71,8 @@ func descriptorsOf(pid uint32, name string, ino uint64) (count int) {
 	return count
 }
 
-// isCopyTool reports whether a process is one that creates files the way editors create temporary
-// ones, but under their final name.
-func isCopyTool(pid uint32) bool {
-	name, _ := os.ReadFile(fmt.Sprintf("/proc/%d/comm", pid))
-	return slices.Contains([]string{"cp", "mv", "install", "tar"}, strings.TrimSpace(string(name)))
+// runs reports whether a process is one of these programs.
+func (who Caller) runs(programs ...string) bool {
+	name, _ := os.ReadFile(fmt.Sprintf("/proc/%d/comm", who.PID))
+	return slices.Contains(programs, strings.TrimSpace(string(name)))
 }

@@ -46,10 +46,11 @@ func isEditorName(name string, mayBeField bool) bool {
 	return editorName.MatchString(name) || !mayBeField && (name == "tmp" || name == "temp")
 }
 
-// isTemporary also goes by how a file is created.
+// isTemporary also goes by how a file is created. Copying tools create theirs the way editors do,
+// but under the final name.
 func (c *call) isTemporary(name string, mayBeField bool, flags int, mode fs.FileMode) bool {
 	return isEditorName(name, mayBeField) ||
-		flags&syscall.O_EXCL != 0 && (mode&0o077 == 0 || randomSuffix.MatchString(name)) && !isCopyTool(c.PID)
+		flags&syscall.O_EXCL != 0 && (mode&0o077 == 0 || randomSuffix.MatchString(name)) && !c.runs("cp", "mv", "install", "tar")
 }
 
 var scratchSerial atomic.Uint64

@@ -44,6 +44,9 @@ func (t target) read(c *call, s *store.Snapshot) ([]byte, store.Field, error) {
 	if !ok {
 		return nil, f, syscall.ENOENT
 	}
+	if txn := c.work().txn; txn != nil && f.Access == store.Immutable && txn.IsNew(key) {
+		f.Access = store.Writable
+	}
 	return c.text(s).Append(nil, f.Value, f.Type), f, nil
 }
 

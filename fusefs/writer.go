@@ -298,9 +298,6 @@ func (w *writer) release() {
 		delete(w.writers, w.node.ino)
 	}
 	w.work().dropPending(w)
-	w.FS.mu.Unlock()
-	w.notices.await(false)
-	w.FS.mu.Lock()
 	delete(w.unsettled, w)
 	w.FS.mu.Unlock()
 	close(w.released)

@@ -20,6 +20,10 @@ func TestOthersGetNoMoreThanTheFileAllows(t *testing.T) {
 	e.unmount()
 	e.prints(`stat -c '%u %a' .conf.db.~lock~`, "61001 600\n")
 
+	server := e.serve("db", "conf.db")
+	e.contains(e.sh(users+`member rowfs check conf.db`), "locked by: ovsdb-server")
+	server.kill()
+
 	e.mount("conf.db", "--allow-other")
 	readable := strings.Fields("Port/eth0/tag Port/eth0.json Port.jsonl Port/.schema .rowfs/dump .rowfs/log .rowfs/status .rowfs/changes/2 .rowfs/at/2/Port/eth0/tag")
 	for _, file := range readable {
@@ -37,6 +41,7 @@ func TestOthersGetNoMoreThanTheFileAllows(t *testing.T) {
 	}
 	e.has("conf.db", before)
 	e.commits(1, users+`owner sed -i s/10/11/ m/Port/eth0/tag`)
+	e.commits(1, users+`owner rowfs txn m -- sh -ec 'mkdir Interface/x; echo y > Interface/x/name; echo y >> Port/vx1/interfaces'`)
 	e.contains(e.sh(`rowfs log m -n 1`), "rowfs (uid 61001)")
 
 	// A refused text, an open transaction and an editor's file are their writer's own.
@@ -73,13 +78,14 @@ func TestAnOrdinaryUserMounts(t *testing.T) {
 		user rowfs mount conf.db m; grep "$PWD/m" /proc/mounts | grep -o 'fuse.rowfs\|user_id=[0-9]*'
 		user bash -ec 'echo 42 > m/Port/eth0/tag; sed -i s/lab/hall/ m/Bridge/br0.json; rowfs txn m -- sh -c "$0"' "$1"
 		user bash -c 'echo x > m/Port/eth0/name; grep -o immutable m/.rowfs/errors'
+		user rm -r ---presume-input-tty m/Port/eth0 2>&1 </dev/null | grep -o 'busy\|write-protected' || true
 		user rowfs unmount m
 		user rowfs mount -r conf.db m; user cat m/Port/eth0/tag m/Port/d/name
 		user bash -c 'cd m/Port; kill $(sed -n "s/^pid: //p" ../.rowfs/status); while grep -q "$0" /proc/mounts; do sleep 0.05; done' "$PWD/m"
 		user rowfs mount export.json.gz m; user bash -c 'echo folded > m/Thing/box/note'
 		rowfs unmount m; zcat export.json.gz | grep -o folded`)
 	e.contains(e.sh(`unshare --mount --propagation private bash -eo pipefail script "$1" 2>/dev/null`, addPort),
-		"fuse.rowfs\nuser_id=65534\nimmutable\n42\nd\nfolded\n")
+		"fuse.rowfs\nuser_id=65534\nimmutable\nbusy\n42\nd\nfolded\n")
 }
 
 func TestMountByType(t *testing.T) {

@@ -68,6 +68,7 @@ func TestClusteredFiles(t *testing.T) {
 	equal(e, "cluster", e.status("cluster")+"\n", e.sh(`ovsdb-tool db-cid $1`, file))
 	equal(e, "members", strings.Count(e.read("m/.rowfs/status"), "\nmember: "), 3)
 	e.sh(`ovs-appctl -t "$PWD/$1.ctl" cluster/status OVN_Northbound | grep -x "Term: $2"`, name, e.status("term"))
+	e.contains(e.sh(`rowfs check $1`, file), "clustered", "member: ", "commit index: ", "locked by: ovsdb-server")
 	e.contains(e.sh(`rowfs log m Logical_Switch/sw0`), "ls-add sw0")
 	e.sh(`ovsdb-tool show-log $1 | grep -A3 "^record $2:" | grep index`, file, fmt.Sprint(e.lastTxn()))
 

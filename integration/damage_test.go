@@ -157,7 +157,7 @@ func TestOtherFilesAreNamed(t *testing.T) {
 		"json": "no OrientDB export", "bundle.tgz": "tar archive", "fifo": "not a regular file", "zeros": "NUL bytes", "header": "the schema cannot be read",
 	} {
 		equal(e, "lines about "+file, strings.Count(e.fails(`rowfs mount `+file+` m`, says), "\n"), 1)
-		e.fails(`rowfs check ` + file)
+		e.fails(`rowfs check --json `+file+` | jq -c "[.ok, (.problems | length)]"`, "[false,1]")
 	}
 }
 

@@ -243,6 +243,9 @@ func TestProgressAndInterruption(t *testing.T) {
 	e.mount("large.gz")
 	terminal := e.inTerminal("rowfs", "unmount", "m")
 	terminal.expect("folding")
-	equal(e, "exit code of unmount", terminal.exitCode(), 0)
+	terminal.press("\x03")
+	terminal.expect("safe in the file's journal")
+	equal(e, "exit code of unmount", terminal.exitCode(), 130)
+	e.sh(`rowfs compact large.gz`)
 	e.prints(`zcat large.gz | grep -c '"n":0,'`, "1\n")
 }

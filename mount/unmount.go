@@ -82,7 +82,9 @@ func Unmount(ctx context.Context, dir string, progress store.Progress) error {
 		return nil
 	}
 	defer context.AfterFunc(ctx, func() { _ = unix.PidfdSendSignal(process, unix.SIGINT, nil, 0) })()
-	_, err = listen(events, progress)
+	if _, err = listen(events, progress); err != nil && ctx.Err() != nil {
+		err = fmt.Errorf("%s%w", strings.TrimSuffix(err.Error(), ctx.Err().Error()), ctx.Err())
+	}
 	for process >= 0 {
 		if _, pollErr := unix.Poll([]unix.PollFd{{Fd: int32(process), Events: unix.POLLIN}}, -1); !errors.Is(pollErr, unix.EINTR) {
 			break

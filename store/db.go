@@ -41,7 +41,10 @@ type Status struct {
 }
 
 // Detail is one line of Status that only some sources have.
-type Detail struct{ Key, Value string }
+type Detail struct {
+	Key   string `json:"key"`
+	Value string `json:"value"`
+}
 
 // Owner is who may use a database: the backing file's owner, mode and time.
 type Owner struct {

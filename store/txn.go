@@ -28,6 +28,9 @@ func (db *DB) Begin() *Txn {
 // Current implements Tree.
 func (t *Txn) Current() *Snapshot { return t.current.Load() }
 
+// IsNew reports whether the transaction has inserted a row.
+func (t *Txn) IsNew(key Key) bool { return t.origin.Row(key) == nil }
+
 // Try implements Tree.
 func (t *Txn) Try(edit func(*Draft) error) (*Draft, error) {
 	d := t.Current().Draft(time.Now().UnixMilli())

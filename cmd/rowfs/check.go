@@ -49,29 +49,42 @@ func warn(problems []store.Problem) {
 }
 
 func runCheck(c *cli.Context) error {
-	problems, err := onFile(c, func(file string, opts store.Options) ([]store.Problem, error) {
-		return source.Check(c.Context, file, opts)
+	status, err := onFile(c, func(file string, opts store.Options) (store.Status, error) {
+		status, err := source.Check(c.Context, file, opts)
+		if err != nil && c.Context.Err() == nil && c.Bool("json") { // a script gets JSON whatever the file is
+			return store.Status{Problems: []store.Problem{{Record: -1, Violation: store.Violate(store.Invalid, "unreadable", "%v", err)}}}, nil
+		}
+		return status, err
 	})
 	if err != nil {
 		return err
 	}
 	if file := c.Args().First(); c.Bool("json") {
-		encoder := json.NewEncoder(os.Stdout)
-		encoder.SetIndent("", "  ")
-		encoder.SetEscapeHTML(false)
-		err = encoder.Encode(struct {
-			File     string          `json:"file"`
-			OK       bool            `json:"ok"`
-			Problems []store.Problem `json:"problems"`
-		}{file, len(problems) == 0, append([]store.Problem{}, problems...)})
+		err = printCheckJSON(file, status)
 	} else {
-		for _, problem := range problems {
+		for _, detail := range append([]store.Detail{{Key: "format", Value: status.Format}}, status.Details...) {
+			fmt.Printf("%s: %s\n", detail.Key, codec.Printable(detail.Value))
+		}
+		for _, problem := range status.Problems {
 			fmt.Println(problem)
 		}
-		fmt.Printf("%s: %d problem(s)\n", codec.Printable(file), len(problems))
+		fmt.Printf("%s: %d problem(s)\n", codec.Printable(file), len(status.Problems))
 	}
-	if err == nil && len(problems) > 0 {
+	if err == nil && len(status.Problems) > 0 {
 		return quietExit(exitFailure)
 	}
 	return err
+}
+
+func printCheckJSON(file string, status store.Status) error {
+	encoder := json.NewEncoder(os.Stdout)
+	encoder.SetIndent("", "  ")
+	encoder.SetEscapeHTML(false)
+	return encoder.Encode(struct {
+		File     string          `json:"file"`
+		OK       bool            `json:"ok"`
+		Format   string          `json:"format"`
+		Details  []store.Detail  `json:"details"`
+		Problems []store.Problem `json:"problems"`
+	}{file, len(status.Problems) == 0, status.Format, append([]store.Detail{}, status.Details...), append([]store.Problem{}, status.Problems...)})
 }

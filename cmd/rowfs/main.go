@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"os"
 	"os/signal"
+	"strings"
 	"syscall"
 
 	"github.com/urfave/cli/v2"
@@ -93,7 +94,7 @@ func report(err error) int {
 		return int(code)
 	}
 	if errors.Is(err, context.Canceled) {
-		say("interrupted; nothing is half written")
+		say("%s", strings.ReplaceAll(err.Error(), context.Canceled.Error(), "interrupted"))
 		return exitInterrupted
 	}
 	say("%v", err)

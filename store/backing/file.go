@@ -39,6 +39,7 @@ type File struct {
 	given  string
 	reader *os.File
 	writer *os.File
+	lock   *os.File // a format's own lock file, held while writing
 	known  fs.FileInfo
 	torn   bool // a failed append could not be taken back
 }
@@ -72,22 +73,17 @@ func Open(path string) (*File, error) {
 	return f, nil
 }
 
-// Reopen opens whatever has the file's name now.
-func (f *File) Reopen() (*File, error) { return Open(f.given) }
-
 // ReadAt implements io.ReaderAt.
 func (f *File) ReadAt(p []byte, offset int64) (int, error) { return f.reader.ReadAt(p, offset) }
 
-// Size is the length that the file had when it was last opened, appended to or accepted.
+// Size is the length that the file had when it was last opened, appended to or polled.
 func (f *File) Size() int64 { return f.known.Size() }
 
-// Close closes the file, and gives up its flock.
+// Close closes the file, and gives up its lock.
 func (f *File) Close() {
 	// Nothing is buffered: every append was synced.
 	_ = f.reader.Close()
-	if f.writer != nil {
-		_ = f.writer.Close()
-	}
+	f.StopWriting()
 }
 
 const accessACL = "system.posix_acl_access"
@@ -136,18 +132,19 @@ func (f *File) Flock() string {
 	} else if err != nil {
 		return "the file cannot be locked: " + err.Error()
 	}
-	if drift, _ := f.Drift(); drift != Unchanged {
+	if drift, _ := f.drift(); drift != Unchanged {
 		return "the file was " + drift.String() + " while it was being opened"
 	}
 	return ""
 }
 
-// StopWriting gives up writing, and the flock with it.
+// Hold keeps a lock file open for as long as the file can be written.
+func (f *File) Hold(lock *os.File) { f.lock = lock }
+
+// StopWriting gives up writing, and the lock with it.
 func (f *File) StopWriting() {
-	if f.writer != nil {
-		_ = f.writer.Close()
-		f.writer = nil
-	}
+	_, _ = f.writer.Close(), f.lock.Close() // either may be nil
+	f.writer, f.lock = nil, nil
 }
 
 // Append adds data and syncs it. After a failure the file has its old length.
@@ -170,7 +167,7 @@ func (f *File) Append(data []byte) error {
 		end += int64(len(data))
 	}
 	if info, statErr := f.reader.Stat(); statErr == nil && info.Size() == end {
-		f.known = info // otherwise Drift reports it
+		f.known = info // otherwise drift reports it
 	}
 	return err
 }
@@ -191,8 +188,8 @@ func (d Drift) String() string {
 	return [...]string{"unchanged", "appended to", "rewritten", "replaced", "removed"}[d]
 }
 
-// Drift compares what has the file's name now with what is known. Accept takes its second result.
-func (f *File) Drift() (Drift, fs.FileInfo) {
+// drift compares what has the file's name now with what is known.
+func (f *File) drift() (Drift, fs.FileInfo) {
 	now, err := os.Stat(f.given)
 	switch {
 	case err != nil:
@@ -207,16 +204,17 @@ func (f *File) Drift() (Drift, fs.FileInfo) {
 	return Unchanged, now
 }
 
-// Accept makes a drift in place the known state.
-func (f *File) Accept(now fs.FileInfo) { f.known = now }
+func (d Drift) whyNotAppend() string {
+	return "the file was " + d.String() + " by another program; mount it again to write"
+}
 
 // WhyNotAppend returns why the file is no longer as rowfs left it, or "".
 func (f *File) WhyNotAppend() string {
 	if f.torn {
 		return "a failed write could not be taken back; unmount, and run rowfs check"
 	}
-	if drift, _ := f.Drift(); drift != Unchanged {
-		return "the file was " + drift.String() + " by another program; mount it again to write"
+	if drift, _ := f.drift(); drift != Unchanged {
+		return drift.whyNotAppend()
 	}
 	return ""
 }

@@ -1,11 +1,12 @@
 package orient
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"strconv"
 	"strings"
-	"sync"
+	"sync/atomic"
 
 	"rowfs/codec"
 	"rowfs/codec/export"
@@ -14,38 +15,37 @@ import (
 )
 
 type backend struct {
-	db     *store.DB
+	*backing.Source
 	opts   store.Options
-	poller backing.Poller
+	loaded atomic.Pointer[loaded]
 	// started means that this is a mount's database, which folds when it closes.
 	started bool
-	wrote   bool
-
-	// mu guards the rest. They change under the DB's lock as well, so its holder reads them freely.
-	mu       sync.Mutex
-	file     *backing.File
-	loaded   *loaded
-	readOnly string // why; empty while the file can be written
-	stale    string // why the file's present content is not what is shown
+	wrote   bool // under the DB's lock
 }
 
 // Open reads an export and takes over the file.
 func Open(ctx context.Context, file *backing.File, opts store.Options) (*store.DB, error) {
-	b := &backend{db: &store.DB{}, opts: opts, file: file, readOnly: "it was asked for"}
-	if !opts.ReadOnly {
-		b.readOnly = lock(file)
-	}
-	var err error
-	if b.loaded, err = load(ctx, file, opts); err != nil {
+	b, err := open(ctx, file, opts)
+	if err != nil {
 		return nil, err
 	}
-	if why := b.loaded.whyReadOnly(); why != "" {
-		b.stopWriting(why)
+	return b.DB, nil
+}
+
+func open(ctx context.Context, file *backing.File, opts store.Options) (*backend, error) {
+	readOnly := "it was asked for"
+	if !opts.ReadOnly {
+		readOnly = lock(file)
 	}
-	b.db.Backend, b.opts.Progress = b, nil
-	b.db.SetOwner(file.Owner())
-	b.db.Publish(b.loaded.current, nil)
-	return b.db, nil
+	l, err := load(ctx, file, opts)
+	if err != nil {
+		return nil, err
+	}
+	b := &backend{opts: opts}
+	b.loaded.Store(l)
+	b.Source, b.opts.Progress = backing.NewSource(b, file, l.current), nil
+	b.StopWriting(cmp.Or(readOnly, l.whyReadOnly()))
+	return b, nil
 }
 
 // lock returns why the file cannot be written, or "" once it is locked.
@@ -74,60 +74,25 @@ func (l *loaded) whyReadOnly() string {
 
 func (b *backend) Start() {
 	if b.started = true; b.Refusal() == nil {
-		b.file.RemoveLeftover()
+		b.File().RemoveLeftover()
 	}
-	b.poller.Start(b.db, func(ctx context.Context) *backing.File {
-		b.follow(ctx)
-		return b.file
-	})
+	b.Follow(b)
 }
 
-func (b *backend) stopWriting(why string) {
-	b.mu.Lock()
-	defer b.mu.Unlock()
-	if b.file.StopWriting(); b.readOnly == "" {
-		b.readOnly = why
-	}
-}
+// CatchUp leaves it to Reload: only another rowfs appends to an export, and at a person's pace.
+func (*backend) CatchUp(context.Context, *backing.File, backing.Drift) bool { return false }
 
-// follow reads the whole file again when someone else has changed it.
-func (b *backend) follow(ctx context.Context) {
-	if drift, _ := b.file.Drift(); drift == backing.Unchanged {
-		return
-	}
-	b.stopWriting(b.file.WhyNotAppend())
-	var l *loaded
-	file, err := b.file.Reopen()
+func (b *backend) Reload(ctx context.Context, file *backing.File) error {
+	l, err := load(ctx, file, b.opts)
 	if err == nil {
-		l, err = load(ctx, file, b.opts)
+		b.loaded.Store(l)
+		b.DB.Publish(l.current, nil)
 	}
-	b.mu.Lock()
-	if file != nil {
-		b.file.Close()
-		b.file = file
-	}
-	if err != nil {
-		b.stale = err.Error()
-	} else {
-		b.loaded, b.stale = l, ""
-	}
-	b.mu.Unlock()
-	if err == nil {
-		b.db.Publish(l.current, nil)
-	}
-}
-
-func (b *backend) Refusal() error {
-	b.mu.Lock()
-	defer b.mu.Unlock()
-	return store.Unwritable(b.readOnly)
+	return err
 }
 
 func (b *backend) Commit(d *store.Draft, changes []store.Change, comment string) error {
-	if why := b.file.WhyNotAppend(); why != "" {
-		b.stopWriting(why)
-		return b.Refusal()
-	}
+	l := b.loaded.Load()
 	entry := export.Entry{Date: d.Date, Comment: strings.ToValidUTF8(comment, "\ufffd")}
 	for _, c := range d.Touched() {
 		item := export.EntryItem{RID: "#" + c.ID.Format(codec.Link)}
@@ -136,16 +101,16 @@ func (b *backend) Commit(d *store.Draft, changes []store.Change, comment string)
 		}
 		entry.Records = append(entry.Records, item)
 	}
-	data, err := packJournal(b.file, b.db.Current().Txn == 0, entry)
+	data, err := packJournal(b.File(), l.current.Txn == 0, entry)
 	if err == nil {
-		err = b.file.Append(data)
+		err = b.Append(data)
 	}
 	if err != nil {
 		return err
 	}
 	b.wrote = true
-	b.loaded.record(d, entry.Comment)
-	b.db.Publish(b.loaded.current, changes)
+	l.record(d, entry.Comment)
+	b.DB.Publish(l.current, changes)
 	return nil
 }
 
@@ -168,40 +133,27 @@ func packJournal(file *backing.File, first bool, entries ...export.Entry) (text 
 const unfoldedHint = "OrientDB ignores them until they are folded, by unmounting or by rowfs compact"
 
 func (b *backend) Status() store.Status {
-	b.mu.Lock()
-	defer b.mu.Unlock()
-	def := b.loaded.model.def
-	status := store.Status{Source: b.file.Path, Format: "OrientDB export", Problems: b.loaded.problems}
-	if b.file.Gzipped {
-		status.Format += ", gzipped"
-	}
-	unfolded := "0"
-	if n := b.db.Current().Txn; n > 0 {
+	l, unfolded := b.loaded.Load(), "0"
+	if n := b.DB.Current().Txn; n > 0 {
 		unfolded = fmt.Sprintf("%d; %s", n, unfoldedHint)
 	}
-	if b.loaded.text.Section("info") != "" {
-		status.Details = []store.Detail{{Key: "engine", Value: def.Engine}, {Key: "exporter version", Value: strconv.Itoa(def.Exporter)}}
+	var details []store.Detail
+	if def := l.model.def; l.text.Section("info") != "" {
+		details = []store.Detail{{Key: "engine", Value: def.Engine}, {Key: "exporter version", Value: strconv.Itoa(def.Exporter)}}
 	}
-	status.Details = append(status.Details, store.Detail{Key: "unfolded edits", Value: unfolded})
-	if b.stale != "" {
-		status.Details = append(status.Details, store.Detail{Key: "stale", Value: b.stale})
-	}
-	return status
+	return b.Source.Status("OrientDB export", l.problems, append(details, store.Detail{Key: "unfolded edits", Value: unfolded})...)
 }
 
-func (b *backend) Close(ctx context.Context, progress store.Progress) (err error) {
-	b.poller.Stop()
-	b.db.Exclusively(func() {
-		defer b.file.Close()
-		if b.wrote && b.readOnly != "" {
-			err = fmt.Errorf("the edits were journalled, but are not folded: %s", b.readOnly)
+func (b *backend) Close(ctx context.Context, progress store.Progress) error {
+	return b.Finish(func(file *backing.File) error {
+		l, refusal := b.loaded.Load(), b.Refusal()
+		if b.wrote && refusal != nil {
+			return fmt.Errorf("the edits were journalled, but are not folded: %w", refusal)
+		} else if refusal == nil && b.started && !b.opts.KeepJournal && l.current.Txn > 0 {
+			if err := file.Replace(ctx, l.folded(file.Gzipped, progress)); err != nil {
+				return fmt.Errorf("the edits are safe in the file's journal, but not folded; run rowfs compact: %w", err)
+			}
 		}
-		if !b.started || b.readOnly != "" || b.opts.KeepJournal || b.loaded.current.Txn == 0 {
-			return
-		}
-		if err = b.file.Replace(ctx, b.loaded.folded(b.file.Gzipped, progress)); err != nil {
-			err = fmt.Errorf("the edits are safe in the file's journal, but not folded; run rowfs compact: %w", err)
-		}
+		return nil
 	})
-	return err
 }

@@ -19,19 +19,21 @@ type auditor struct {
 	found []store.Problem
 }
 
-// Check returns an export's damage and its broken constraints.
-func Check(ctx context.Context, file *backing.File, opts store.Options) ([]store.Problem, error) {
-	l, err := load(ctx, file, opts)
+// Check describes an export, its damage and its broken constraints.
+func Check(ctx context.Context, file *backing.File, opts store.Options) (store.Status, error) {
+	opts.ReadOnly = true
+	b, err := open(ctx, file, opts)
 	if err != nil {
-		return nil, err
+		return store.Status{}, err
 	}
+	l, status := b.loaded.Load(), b.Status()
 	a := &auditor{loaded: l, draft: l.current.Draft(0), found: slices.Clone(l.problems)}
 	a.checkFile()
 	var done int64
 	for _, t := range l.model.tables {
 		for id, r := range l.current.Rows(t.Table) {
 			if err := ctx.Err(); err != nil {
-				return nil, err
+				return status, err
 			}
 			done += int64(len(asRow(r).text))
 			if opts.Progress.Report("checking", min(done, l.text.Size), l.text.Size); !t.system {
@@ -40,7 +42,8 @@ func Check(ctx context.Context, file *backing.File, opts store.Options) ([]store
 		}
 	}
 	a.checkUniques()
-	return a.found, nil
+	status.Problems = a.found
+	return status, nil
 }
 
 func (a *auditor) report(key store.Key, field string, v *store.Violation) {

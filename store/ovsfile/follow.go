@@ -18,87 +18,45 @@ type landmark struct {
 	text   []byte
 }
 
-func (b *backend) landmarkAt(offset int64) landmark {
-	text := make([]byte, min(landmarkSize, b.log.end-offset))
-	n, _ := b.file.ReadAt(text, offset)
+func (b *backend) landmarkAt(file *backing.File, offset int64) landmark {
+	text := make([]byte, min(landmarkSize, b.log().end-offset))
+	n, _ := file.ReadAt(text, offset)
 	return landmark{offset, text[:n]}
 }
 
-func (b *backend) mark() {
-	b.landmarks = [...]landmark{b.landmarkAt(0), b.landmarkAt(b.log.entries[len(b.log.entries)-1].offset)}
+func (b *backend) mark(file *backing.File) {
+	entries := b.log().entries
+	b.landmarks = [...]landmark{b.landmarkAt(file, 0), b.landmarkAt(file, entries[len(entries)-1].offset)}
 }
 
-func (b *backend) onlyAppendedTo(size int64) bool {
-	for _, l := range b.landmarks {
-		if !bytes.Equal(b.landmarkAt(l.offset).text, l.text) {
+func (b *backend) CatchUp(ctx context.Context, file *backing.File, drift backing.Drift) bool {
+	l, before, changes := b.log(), b.DB.Current(), []store.Change{}
+	// A server that finds a torn tail writes over it, which need not make the file longer.
+	if drift == backing.Rewritten && l.tail == nil || file.Size() < l.end || file.Gzipped {
+		return false
+	}
+	for _, known := range b.landmarks {
+		if !bytes.Equal(b.landmarkAt(file, known.offset).text, known.text) {
 			return false
 		}
 	}
-	return size >= b.log.end && !b.file.Gzipped && b.stale == ""
-}
-
-// follow catches up with whatever someone else did to the file.
-func (b *backend) follow(ctx context.Context) {
-	drift, now := b.file.Drift()
-	if drift == backing.Unchanged {
-		return
-	}
-	if why := b.file.WhyNotAppend(); why != "" {
-		b.stopWriting(why)
-	}
-	if drift == backing.Removed {
-		b.setStale("the file was removed")
-		return
-	}
-	if drift != backing.Replaced {
-		b.file.Accept(now)
-	}
-	// A server that finds a torn tail writes over it, which need not make the file longer.
-	if (drift == backing.Grown || drift == backing.Rewritten && b.log.tail != nil) && b.onlyAppendedTo(now.Size()) {
-		b.readAppended(ctx)
-	} else {
-		b.reload(ctx)
-	}
-}
-
-func (b *backend) readAppended(ctx context.Context) {
-	before, changes := b.db.Current(), []store.Change{}
-	s, err := b.log.extend(ctx, before, b.file.Size(), nil, func(c *store.Commit) { changes = append(changes, c.Changes...) })
+	s, err := l.extend(ctx, before, file.Size(), nil, func(c *store.Commit) { changes = append(changes, c.Changes...) })
 	if err != nil {
-		b.setStale(err.Error())
-		return
+		return false
 	}
-	if b.mark(); s.Schema != before.Schema {
-		b.db.Publish(s, nil)
+	if b.mark(file); s.Schema != before.Schema {
+		b.DB.Publish(s, nil)
 	} else if s.Txn != before.Txn {
-		b.db.Publish(s, changes)
+		b.DB.Publish(s, changes)
 	}
+	return true
 }
 
-func (b *backend) reload(ctx context.Context) {
-	file, err := b.file.Reopen()
-	if err != nil {
-		b.setStale(err.Error())
-		return
+func (b *backend) Reload(ctx context.Context, file *backing.File) error {
+	s, err := load(ctx, file, b.opts)
+	if err == nil {
+		b.DB.Publish(s, nil)
+		b.mark(file)
 	}
-	l, s, err := load(ctx, file, b.opts)
-	b.mu.Lock()
-	old := b.file
-	// Even an unreadable file is kept: its next change is the time to try again.
-	if b.file, b.stale = file, ""; err == nil {
-		b.log = l
-	} else {
-		b.stale = "the file was replaced by one that cannot be read: " + err.Error()
-	}
-	b.mu.Unlock()
-	if old.Close(); err == nil {
-		b.mark()
-		b.db.Publish(s, nil)
-	}
-}
-
-func (b *backend) setStale(why string) {
-	b.mu.Lock()
-	defer b.mu.Unlock()
-	b.stale = why
+	return err
 }

@@ -23,25 +23,45 @@ func lockPath(file *backing.File) string {
 	return filepath.Join(filepath.Dir(file.Path), "."+filepath.Base(file.Path)+".~lock~")
 }
 
+const anotherRowfs = "another rowfs"
+
 // lockHolder says who holds the lock, or returns "". It takes and creates nothing.
 func lockHolder(file *backing.File) string {
-	f, err := os.OpenFile(lockPath(file), os.O_RDONLY|unix.O_NONBLOCK, 0)
-	if err != nil {
+	pid, held := lockingProcess(lockPath(file))
+	if !held {
 		return ""
+	} else if pid < 0 { // open-file locks have no process
+		return anotherRowfs
 	}
-	defer func() { _ = f.Close() }()
-	probe := unix.Flock_t{Type: unix.F_WRLCK}
-	if unix.FcntlFlock(f.Fd(), unix.F_OFD_GETLK, &probe) != nil || probe.Type == unix.F_UNLCK {
-		return ""
-	}
-	if probe.Pid < 0 { // open-file locks have no process
-		return "another rowfs"
-	}
-	name, err := os.ReadFile(fmt.Sprintf("/proc/%d/comm", probe.Pid))
+	name, err := os.ReadFile(fmt.Sprintf("/proc/%d/comm", pid))
 	if err != nil {
 		return "a process that is not visible from here"
 	}
-	return fmt.Sprintf("%s (pid %d)", codec.Printable(strings.TrimSpace(string(name))), probe.Pid)
+	return fmt.Sprintf("%s (pid %d)", codec.Printable(strings.TrimSpace(string(name))), pid)
+}
+
+func lockingProcess(path string) (pid int, held bool) {
+	f, err := os.OpenFile(path, os.O_RDONLY|unix.O_NONBLOCK, 0)
+	if err == nil {
+		defer func() { _ = f.Close() }()
+		probe := unix.Flock_t{Type: unix.F_WRLCK}
+		err = unix.FcntlFlock(f.Fd(), unix.F_OFD_GETLK, &probe)
+		return int(probe.Pid), err == nil && probe.Type != unix.F_UNLCK
+	}
+	// OVS keeps the lock file private, but the kernel lists locks for everyone.
+	var stat unix.Stat_t
+	if unix.Stat(path, &stat) != nil {
+		return 0, false
+	}
+	table, _ := os.ReadFile("/proc/locks")
+	identity := fmt.Sprintf("%02x:%02x:%d", unix.Major(stat.Dev), unix.Minor(stat.Dev), stat.Ino)
+	for line := range strings.Lines(string(table)) {
+		if words := strings.Fields(line); len(words) > 5 && words[5] == identity {
+			pid, err = strconv.Atoi(words[4])
+			return pid, err == nil
+		}
+	}
+	return 0, false
 }
 
 // whyNoLock returns why takeLock would fail, or "". It leaves no trace.
@@ -79,10 +99,10 @@ func lockMode(owner store.Owner) (fs.FileMode, bool) {
 	return 0o660, owner.Mode&0o020 != 0 && slices.Contains(groups, strconv.Itoa(int(owner.GID)))
 }
 
-// takeLock takes the lock until the returned file is closed.
-func takeLock(file *backing.File) (*os.File, error) {
+// takeLock takes the lock for as long as the file can be written.
+func takeLock(file *backing.File) error {
 	if why := whyNoLock(file); why != "" {
-		return nil, errors.New(why)
+		return errors.New(why)
 	}
 	f, err := os.OpenFile(lockPath(file), os.O_RDWR|os.O_CREATE|os.O_EXCL, 0o600)
 	if err == nil {
@@ -95,12 +115,13 @@ func takeLock(file *backing.File) (*os.File, error) {
 		mode, _ := lockMode(owner)
 		_, _ = f.Chown(uid, int(owner.GID)), f.Chmod(mode)
 	} else if f, err = os.OpenFile(lockPath(file), os.O_RDWR|unix.O_NONBLOCK, 0); err != nil {
-		return nil, fmt.Errorf("the lock file cannot be used: %w", err)
+		return fmt.Errorf("the lock file cannot be used: %w", err)
 	}
 	// An open-file lock conflicts with OVS's, and is not lost when lockHolder closes its file.
 	if err := unix.FcntlFlock(f.Fd(), unix.F_OFD_SETLK, &unix.Flock_t{Type: unix.F_WRLCK}); err != nil {
 		_ = f.Close()
-		return nil, fmt.Errorf("the file is in use by another process: %w", err)
+		return fmt.Errorf("the file is in use by another process: %w", err)
 	}
-	return f, nil
+	file.Hold(f)
+	return nil
 }

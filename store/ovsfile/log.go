@@ -90,28 +90,28 @@ func (l *log) allProblems() []store.Problem {
 }
 
 // load reads a whole file and returns the state that ovsdb-server would serve.
-func load(ctx context.Context, file *backing.File, opts store.Options) (*log, *store.Snapshot, error) {
+func load(ctx context.Context, file *backing.File, opts store.Options) (*store.Snapshot, error) {
 	l, size := &log{data: file, models: map[int]*ovsdb.Model{}}, file.Size()
 	if file.Gzipped {
 		var unpacked bytes.Buffer
 		_, err := unpacked.ReadFrom(gunzip.NewReader(file, size, opts.MaxSize))
 		if errors.Is(err, gunzip.ErrTooLarge) {
-			return nil, nil, err
+			return nil, err
 		}
 		if l.data, size = bytes.NewReader(unpacked.Bytes()), int64(unpacked.Len()); err != nil {
 			l.packing = &store.Problem{Record: -1, Offset: size, Violation: store.Violate(store.Invalid, "gzip", "%v", err)}
 		}
 	} else if size > opts.MaxSize {
-		return nil, nil, gunzip.TooLarge(opts.MaxSize)
+		return nil, gunzip.TooLarge(opts.MaxSize)
 	}
 	if err := l.readFirst(size); err != nil {
-		return nil, nil, err
+		return nil, err
 	}
 	s, err := l.extend(ctx, nil, size, opts.Progress, nil)
 	if errors.Is(err, errIrregular) {
 		s, err = l.extend(ctx, nil, size, opts.Progress, nil)
 	}
-	return l, s, err
+	return s, err
 }
 
 func (l *log) readFirst(size int64) error {

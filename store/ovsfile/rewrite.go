@@ -23,21 +23,21 @@ func locked(file *backing.File, f func() error) error {
 	if why := file.OpenForWriting(); why != "" {
 		return errors.New(why)
 	}
-	lock, err := takeLock(file)
-	if err != nil {
+	defer file.StopWriting()
+	if err := takeLock(file); err != nil {
 		return err
 	}
-	return errors.Join(f(), lock.Close())
+	return f()
 }
 
 // Compact writes the file's state as a standalone log of one transaction: to the new file out, or
 // with "" in place. It returns the damage that the copy goes without.
 func Compact(ctx context.Context, file *backing.File, out string, opts store.Options) ([]store.Problem, error) {
-	l, s, err := load(ctx, file, opts)
+	s, err := load(ctx, file, opts)
 	if err != nil {
 		return nil, err
 	}
-	problems := l.allProblems()
+	problems := logOf(s).allProblems()
 	content := func(w io.Writer) error {
 		opts.Progress.Report("writing", 0, 1)
 		_, err := w.Write(compacted(s))
@@ -46,7 +46,7 @@ func Compact(ctx context.Context, file *backing.File, out string, opts store.Opt
 	switch {
 	case out != "":
 		return problems, file.Create(ctx, out, content)
-	case l.raft != nil || file.Gzipped:
+	case logOf(s).raft != nil || file.Gzipped:
 		return nil, errors.New("a clustered or gzipped log is not rewritten in place; -o OUT writes an editable standalone copy")
 	case len(problems) > 0:
 		return nil, fmt.Errorf("compacting would lose the damaged records for good; run rowfs repair first (%w)", problems[0])

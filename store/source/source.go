@@ -19,7 +19,7 @@ import (
 // format is what a file backend can do.
 type format struct {
 	open    func(context.Context, *backing.File, store.Options) (*store.DB, error)
-	check   func(context.Context, *backing.File, store.Options) ([]store.Problem, error)
+	check   func(context.Context, *backing.File, store.Options) (store.Status, error)
 	compact func(context.Context, *backing.File, string, store.Options) ([]store.Problem, error)
 	repair  func(context.Context, *backing.File, store.RepairOptions) (*store.RepairReport, error)
 }
@@ -87,9 +87,9 @@ func Open(ctx context.Context, source string, opts store.Options) (*store.DB, er
 	return db, nil
 }
 
-// Check returns everything that is wrong in a file.
-func Check(ctx context.Context, path string, opts store.Options) ([]store.Problem, error) {
-	return withFile(path, func(file *backing.File, f *format) ([]store.Problem, error) { return f.check(ctx, file, opts) })
+// Check describes a file, and everything that is wrong in it.
+func Check(ctx context.Context, path string, opts store.Options) (store.Status, error) {
+	return withFile(path, func(file *backing.File, f *format) (store.Status, error) { return f.check(ctx, file, opts) })
 }
 
 // Compact rewrites a file as its current state: to the new file out, or with "" in place. It

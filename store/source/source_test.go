@@ -113,7 +113,7 @@ func TestACutAtAnyByteGivesThePrefix(t *testing.T) {
 			for size := range len(whole) + 1 {
 				must(0, os.WriteFile(path, whole[:size], 0o600))
 				if size < ends[0] {
-					if problems, err := Check(t.Context(), path, options); err == nil && len(problems) == 0 && !bytes.HasSuffix(whole[:size], []byte("}}}}}\n")) {
+					if status, err := Check(t.Context(), path, options); err == nil && len(status.Problems) == 0 && !bytes.HasSuffix(whole[:size], []byte("}}}}}\n")) {
 						t.Fatalf("a cut at byte %d goes unnoticed", size)
 					}
 					continue
@@ -185,6 +185,24 @@ func TestAFailureAtAnyStepLeavesTheFileWhole(t *testing.T) {
 	}
 }
 
+func TestATemporaryCopyIsNeverMoreOpen(t *testing.T) {
+	defer syscall.Umask(syscall.Umask(0))
+	defer backing.Fault.Store(nil)
+	path := fileOf(t, append(slices.Clone(sources["log"]), "torn"...))
+	must(0, os.Chmod(path, 0o640))
+	var modes []os.FileMode
+	backing.Fault.Store(new(func(string) error {
+		for _, name := range must(filepath.Glob(filepath.Dir(path) + "/.*tmp")) {
+			modes = append(modes, must(os.Stat(name)).Mode())
+		}
+		return nil
+	}))
+	must(Repair(t.Context(), path, store.RepairOptions{Options: options}))
+	if modes = slices.Compact(modes); !slices.Equal(modes, []os.FileMode{0o600, 0o640, 0o600, 0o640}) {
+		t.Errorf("the backup and the new file went through %v", modes)
+	}
+}
+
 func TestAFailedAppendIsTakenBack(t *testing.T) {
 	for name, content := range sources {
 		for n, label := range []string{"append write", "append sync"} {
@@ -224,7 +242,7 @@ func TestJournalFixtures(t *testing.T) {
 			t.Errorf("%s: got %.80q, damaged: %v", name, text, damaged)
 		}
 		must(Compact(t.Context(), path, "", options))
-		if text, _ := onDisk(t, path); text != want || len(must(Check(t.Context(), path, options))) > 0 {
+		if text, _ := onDisk(t, path); text != want || len(must(Check(t.Context(), path, options)).Problems) > 0 {
 			t.Errorf("%s: folded, it has %.80q", name, text)
 		}
 	}
