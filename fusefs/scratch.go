@@ -32,7 +32,7 @@ type scratch struct {
 var (
 	// Swap, lock, autosave and backup files, and temporary suffixes.
 	editorName = regexp.MustCompile(`^[.#~]|[~#]$|^sed\w{6}$|` +
-		`(?i:\.(tmp|temp|bak|backup|old|orig|new|rej|save|sw[a-px]|part|kate-swp|lock))(\.\w+)?$|___jb_\w+___$`)
+		`(?i:\.te?mp(\.\w+)?|\.(bak|backup|old|orig|new|rej|save|sw[a-px]|part|kate-swp|lock)(\.\d+)?)$|___jb_\w+___$`)
 	// What mkstemp makes of a name.
 	randomSuffix = regexp.MustCompile(`\.\w{6,}$`)
 )

@@ -36,6 +36,8 @@ func TestHistory(t *testing.T) {
 	e.prints(`rowfs log m -p Port/eth0/tag | grep '^[-+][0-9]' | xargs`, "-20 -10 +20 +10\n")
 	equal(e, "the log of the file", e.sh(`rowfs log -p conf.db Port/eth0/tag`), story)
 	equal(e, "the log by a completed path", e.sh(`rowfs log -p m m/Port/eth0/tag`), story)
+	equal(e, "the log from inside", e.sh(`cd m/Bridge; rowfs log -p .. Port/eth0/tag`), story)
+	equal(e, "the log of a past field", e.sh(`rowfs log -p "$1"/Port/eth0/tag`, at(0)), story)
 	e.prints(`rowfs log m Mirror | cut -f1,3 | head -n 1; rowfs log m -n 1 | wc -l`, fmt.Sprintf("%d\tMirror ~1\n1\n", first+2))
 	e.fails(`rowfs log m Port/eth9`, "nothing in the history")
 	e.fails(`rowfs log m Port/eth0/tug`, "nothing in the history")

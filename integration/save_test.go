@@ -233,6 +233,7 @@ func TestInserting(t *testing.T) {
 	e.commits(1, `echo '{"name": "two", "floor": 2}' > m/Item/`+id+`.json`)
 	e.commits(1, `sed 's/"floor": 1/"floor": 3/' m/Item/one.json > m/Item/copy.json`)
 	e.commits(1, `mkdir m/Item/zero`)
+	e.commits(2, `echo '{"floor": 7}' | tee m/Item/host.tmp.json > m/Item/host.old.json; rm m/Item/host.tmp.json; rmdir m/Item/host.old`)
 	e.commits(1, vim+`-c 'call setline(1, "{\"floor\": 4}")' -c wq m/Item/typed.json`)
 	e.prints(`cat m/Item/*/name | sort | xargs; cat m/Item/copy/words m/Item/`+id+`/name`, "copy one two typed zero\na\nb\ntwo\n")
 	e.refuses(`echo '{"name": "y", "floor": 9}' > m/Item/x.json`, einval, `named "x"`)

@@ -13,11 +13,11 @@ type Change struct {
 	Old, New Row
 }
 
-// Inverse returns the changes that undo the given ones.
-func Inverse(changes []Change) []Change {
+// inverseOf returns the changes that undo the given ones.
+func inverseOf(changes []Change) []Change {
 	inverse := make([]Change, len(changes))
 	for i, c := range changes {
-		inverse[i] = Change{c.Key, c.New, c.Old}
+		inverse[len(changes)-1-i] = Change{c.Key, c.New, c.Old}
 	}
 	return inverse
 }

@@ -124,11 +124,11 @@ func (db *DB) Revert(txn int, comment string) ([]Change, error) {
 		return nil, fmt.Errorf("transaction %d cannot be reverted: the history starts from %d and ends with %d", txn, first, current.Txn)
 	}
 	var inverse []Change
-	err := db.Visit(context.Background(), current.History, txn, txn, func(c *Commit) { inverse = Inverse(c.Changes) })
+	err := db.Visit(context.Background(), current.History, txn, txn, func(c *Commit) { inverse = inverseOf(c.Changes) })
 	if err != nil {
 		return nil, err
 	}
-	return db.Update(comment, func(d *Draft) error { return d.Merge(inverse, ByItem) })
+	return db.Update(comment, func(d *Draft) error { return d.merge(inverse, byItem) })
 }
 
 // Recent is a History in memory, for sources that cannot be read again.

@@ -74,19 +74,19 @@ func Compare(before, after *Snapshot) []Change {
 	return changes
 }
 
-// Grain is how finely a merge looks for conflicts.
-type Grain uint8
+// mergeGrain is how finely a merge looks for conflicts.
+type mergeGrain uint8
 
 const (
-	// ByField sees a conflict in any field that both sides changed. New values may have been
+	// byField sees a conflict in any field that both sides changed. New values may have been
 	// computed from old ones, so nothing finer is safe for a transaction.
-	ByField Grain = iota
-	// ByItem lets both sides change different items of one set or map.
-	ByItem
+	byField mergeGrain = iota
+	// byItem lets both sides change different items of one set or map.
+	byItem
 )
 
-// Merge applies changes that were made to another state, and fails where this one has moved on.
-func (d *Draft) Merge(changes []Change, grain Grain) error {
+// merge applies changes that were made to another state, and fails where this one has moved on.
+func (d *Draft) merge(changes []Change, grain mergeGrain) error {
 	for _, c := range changes {
 		if d.Schema.Table(c.Table.Name) != c.Table {
 			return Violate(Conflict, "conflict", "the database's schema was replaced meanwhile")
@@ -108,10 +108,10 @@ func (d *Draft) Undo(changes []Change) error {
 	for _, c := range changes {
 		d.revived[c.Key] = c.New == nil
 	}
-	return d.Merge(Inverse(changes), ByItem)
+	return d.merge(inverseOf(changes), byItem)
 }
 
-func (d *Draft) mergeEdit(c Change, grain Grain) (Edit, error) {
+func (d *Draft) mergeEdit(c Change, grain mergeGrain) (Edit, error) {
 	current := d.Row(c.Key)
 	switch {
 	case sameRow(current, c.Old) && c.New == nil:
@@ -137,7 +137,7 @@ func (d *Draft) mergeEdit(c Change, grain Grain) (Edit, error) {
 			set.Value, set.NullKind = change.New.Value, change.New.Type.Kind
 		}
 		merged := sameField(now, change.Old)
-		if !merged && grain == ByItem && now != nil {
+		if !merged && grain == byItem && now != nil {
 			set.Value, merged = mergeItems(change, now.Value)
 			set.Remove = false
 		}

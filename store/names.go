@@ -16,8 +16,8 @@ func (t *Table) NameIn(row Row) (string, bool) {
 	return name, ok && name != ""
 }
 
-// ByID returns the row that text is the id of.
-func (s *Snapshot) ByID(t *Table, text string) (Key, bool) {
+// rowWithID returns the row that text is the id of.
+func (s *Snapshot) rowWithID(t *Table, text string) (Key, bool) {
 	id, ok := codec.ParseID(text, s.Schema.IDKind)
 	return Key{t, id}, ok && s.Row(Key{t, id}) != nil
 }
@@ -29,7 +29,7 @@ func (s *Snapshot) Name(key Key, row Row) (string, bool) {
 	if !ok {
 		return "", false
 	}
-	if other, isID := s.ByID(key.Table, name); isID && other != key {
+	if other, isID := s.rowWithID(key.Table, name); isID && other != key {
 		return "", false
 	}
 	_, shared := s.Find(key.Table, key.Table.Names, name, &key)
@@ -48,7 +48,7 @@ func (s *Snapshot) Label(key Key, row Row) (string, bool) {
 
 // Lookup finds a row by its id or its name.
 func (s *Snapshot) Lookup(t *Table, text string) (Key, bool) {
-	if key, ok := s.ByID(t, text); ok || t.Names == nil || text == "" {
+	if key, ok := s.rowWithID(t, text); ok || t.Names == nil || text == "" {
 		return key, ok
 	}
 	key, ok := s.Find(t, t.Names, text, nil)

@@ -80,14 +80,14 @@ func (t *Txn) changes() []Change {
 // Preview returns what a commit would do now, or why it would fail.
 func (t *Txn) Preview() (*Draft, error) {
 	changes := t.Changes()
-	return t.db.Try(func(d *Draft) error { return d.Merge(changes, ByField) })
+	return t.db.Try(func(d *Draft) error { return d.merge(changes, byField) })
 }
 
 // Commit writes the transaction as one record. After a failure it is still open.
 func (t *Txn) Commit(comment string) ([]Change, error) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	changes, err := t.db.Update(comment, func(d *Draft) error { return d.Merge(t.changes(), ByField) })
+	changes, err := t.db.Update(comment, func(d *Draft) error { return d.merge(t.changes(), byField) })
 	t.ended = t.ended || err == nil
 	return changes, err
 }

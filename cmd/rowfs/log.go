@@ -51,10 +51,15 @@ func runLog(c *cli.Context) error {
 	if errors.Is(err, mount.ErrNotMounted) {
 		text, err = logOfFile(c, from, query)
 	} else if err == nil {
-		// PATH may be as the shell completes it, with the mount point in front.
 		query.Path = append(below, query.Path...)
-		if same, inside, err := mount.Locate(narrowing); err == nil && same == dir && narrowing != "" {
-			query.Path = inside
+		// PATH may be as the shell completes it, with the mount point in front.
+		if path.IsAbs(narrowing) || strings.HasPrefix(path.Clean(narrowing), path.Clean(from)+"/") {
+			if same, inside, _ := mount.Locate(narrowing); same == dir {
+				query.Path = inside
+			}
+		}
+		if len(query.Path) >= 3 && query.Path[0] == fusefs.MetaDir { // in a past tree or a transaction
+			query.Path = query.Path[3:]
 		}
 		signal.Reset() // there is nothing to clean up
 		text, err = fusefs.QueryLog(dir, query)

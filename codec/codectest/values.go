@@ -21,8 +21,8 @@ var Scalars = []codec.Kind{
 	codec.String, codec.Binary, codec.Date, codec.DateTime, codec.Link,
 }
 
-// Collections are the other kinds.
-var Collections = []codec.Kind{codec.List, codec.Set, codec.LinkList, codec.LinkSet, codec.LinkBag, codec.Map, codec.LinkMap, codec.Document}
+// collections are the other kinds.
+var collections = []codec.Kind{codec.List, codec.Set, codec.LinkList, codec.LinkSet, codec.LinkBag, codec.Map, codec.LinkMap, codec.Document}
 
 // plain are the kinds that need no letter, which an item of a list or map cannot have.
 var plain = []codec.Kind{codec.Null, codec.Bool, codec.Int, codec.Double, codec.String}
@@ -84,5 +84,5 @@ func collection(t *rapid.T, kind codec.Kind, depth int) codec.Value {
 
 // Field draws a value of any kind that an export has.
 func Field(t *rapid.T) codec.Value {
-	return Value(t, rapid.SampledFrom(append(Scalars, Collections...)).Draw(t, "kind"), 2)
+	return Value(t, rapid.SampledFrom(append(Scalars, collections...)).Draw(t, "kind"), 2)
 }

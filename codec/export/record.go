@@ -12,7 +12,7 @@ import (
 
 // The values of @type.
 const (
-	DocumentRecord = "d"
+	documentRecord = "d"
 	BlobRecord     = "b"
 )
 
@@ -146,7 +146,7 @@ func (r *Record) Append(dst []byte, exporter int) []byte {
 		}
 	}
 	if r.Type == "" {
-		r.Type = DocumentRecord
+		r.Type = documentRecord
 	}
 	dst = jsonscan.AppendASCII(append(dst, `{"@type":`...), r.Type)
 	text("@rid", r.RID)

@@ -34,16 +34,16 @@ func (s *Schema) Decode(class *Class, m Member) (codec.Value, *codec.Type) {
 		return s.decode(&jsonscan.Scanner{Text: m.Text, Dialect: jsonscan.Export}, p.Type, p.LinkedClass), p.Type
 	}
 	kind := m.Kind()
-	v := Refine(s.decode(&jsonscan.Scanner{Text: m.Text, Dialect: jsonscan.Export}, codec.TypeOf(kind), ""))
+	v := refine(s.decode(&jsonscan.Scanner{Text: m.Text, Dialect: jsonscan.Export}, codec.TypeOf(kind), ""))
 	if v.Kind != codec.Null {
 		kind = v.Kind
 	}
 	return v, codec.TypeOf(kind)
 }
 
-// Refine makes an undeclared collection that holds only links a link collection, as the importer
+// refine makes an undeclared collection that holds only links a link collection, as the importer
 // does.
-func Refine(v codec.Value) codec.Value {
+func refine(v codec.Value) codec.Value {
 	first, step, refined := 0, 1, codec.LinkList
 	switch v.Kind {
 	case codec.List:
@@ -145,7 +145,7 @@ func decodeScalar(tree codec.Value, kind codec.Kind) codec.Value {
 
 // Encode returns a value as a field. nullKind is the type to note for a null.
 func (s *Schema) Encode(name string, v codec.Value, nullKind codec.Kind) Member {
-	kind := Refine(v).Kind
+	kind := refine(v).Kind
 	if kind == codec.Null {
 		kind = nullKind
 	}

@@ -46,10 +46,10 @@ func (r *Record) Verify() error {
 
 // The ways in which framing breaks.
 var (
-	ErrTorn   = errors.New("torn tail: the file ends inside this record")
-	ErrZeros  = errors.New("zero-filled tail: the file holds NUL bytes where a record should start")
+	errTorn   = errors.New("torn tail: the file ends inside this record")
+	errZeros  = errors.New("zero-filled tail: the file holds NUL bytes where a record should start")
 	ErrCRLF   = errors.New("the header ends in CRLF: the file's line ends were converted")
-	ErrHeader = errors.New("bad record header")
+	errHeader = errors.New("bad record header")
 )
 
 // Reader splits a stretch of a file into records.
@@ -126,14 +126,14 @@ func (r *Reader) Next() (Record, error) {
 		return Record{}, err
 	}
 	if length > r.end-r.offset-headerLen {
-		return Record{}, ErrTorn
+		return Record{}, errTorn
 	}
 	total := headerLen + length
 	if err := r.fill(total); err != nil {
 		return Record{}, err
 	}
 	if int64(len(r.ahead)) < total {
-		return Record{}, ErrTorn
+		return Record{}, errTorn
 	}
 	record.Body, r.ahead = r.ahead[headerLen:total:total], r.ahead[total:]
 	r.offset += total
@@ -147,9 +147,9 @@ func (r *Reader) header(record *Record) (headerLen, length int64, err error) {
 	shared := min(len(line), len(r.magic))
 	switch {
 	case start[0] == 0:
-		return 0, 0, ErrZeros
+		return 0, 0, errZeros
 	case !whole && len(start) < maxHeader && string(line[:shared]) == r.magic[:shared]:
-		return 0, 0, ErrTorn
+		return 0, 0, errTorn
 	case bytes.HasSuffix(line, []byte{'\r'}):
 		return 0, 0, ErrCRLF
 	}
@@ -162,12 +162,12 @@ func (r *Reader) header(record *Record) (headerLen, length int64, err error) {
 			return int64(len(line)) + 1, length, nil
 		}
 	}
-	return 0, 0, fmt.Errorf("%w: expected %q, a length and a SHA-1, found %s", ErrHeader, r.magic, codec.Excerpt(string(line)))
+	return 0, 0, fmt.Errorf("%w: expected %q, a length and a SHA-1, found %s", errHeader, r.magic, codec.Excerpt(string(line)))
 }
 
 // IsDamage reports whether err is about the bytes, and not a failure to read them.
 func IsDamage(err error) bool {
-	for _, damage := range []error{ErrTorn, ErrZeros, ErrCRLF, ErrHeader, ErrChecksum} {
+	for _, damage := range []error{errTorn, errZeros, ErrCRLF, errHeader, ErrChecksum} {
 		if errors.Is(err, damage) {
 			return true
 		}
@@ -199,7 +199,7 @@ func Salvage(text []byte, magic string) []Piece {
 		}
 		end := nextHeader(text, at+1, magic)
 		_, body, _ := bytes.Cut(text[at:end], []byte{'\n'})
-		if end < len(text) && errors.Is(err, ErrTorn) {
+		if end < len(text) && errors.Is(err, errTorn) {
 			err = ErrChecksum
 		}
 		pieces = append(pieces, Piece{Offset: int64(at), Body: body, Err: err})

@@ -13,9 +13,9 @@ const magic = "OVSDB JSON"
 func TestHeaders(t *testing.T) {
 	sum := sha1.Sum([]byte("{}"))
 	for format, want := range map[string]error{
-		"OVSDB JSON 2 %x\n{}": nil, "OVSDB JSON  +002  %X\n{}": nil, "OVSDB JSON 2 %x\r\n{}": ErrCRLF, "\nOVSDB JSON 2 %x\n{}": ErrHeader,
-		"OVSDB JSON 0 %x\n": ErrHeader, "OVSDB CLUSTER 2 %x\n{}": ErrHeader, "OVSDB JSON 3 %x\n{}": ErrTorn, "OVSDB JSON 2 %x\n[]": ErrChecksum,
-		"OVSDB JSON 9223372036854775807 %x\n{}": ErrTorn, "\x00%x": ErrZeros,
+		"OVSDB JSON 2 %x\n{}": nil, "OVSDB JSON  +002  %X\n{}": nil, "OVSDB JSON 2 %x\r\n{}": ErrCRLF, "\nOVSDB JSON 2 %x\n{}": errHeader,
+		"OVSDB JSON 0 %x\n": errHeader, "OVSDB CLUSTER 2 %x\n{}": errHeader, "OVSDB JSON 3 %x\n{}": errTorn, "OVSDB JSON 2 %x\n[]": ErrChecksum,
+		"OVSDB JSON 9223372036854775807 %x\n{}": errTorn, "\x00%x": errZeros,
 	} {
 		text := fmt.Appendf(nil, format, sum)
 		record, err := NewReader(bytes.NewReader(text), magic, 0, int64(len(text))).Next()

@@ -21,9 +21,6 @@ type Datum struct {
 	n    int
 }
 
-// FlatDatum is the inverse of Flat.
-func FlatDatum(packed string, n int) Datum { return Datum{flat: packed, n: n} }
-
 // Len counts the elements.
 func (d Datum) Len() int { return d.n }
 

@@ -208,8 +208,8 @@ func (d Drift) whyNotAppend() string {
 	return "the file was " + d.String() + " by another program; mount it again to write"
 }
 
-// WhyNotAppend returns why the file is no longer as rowfs left it, or "".
-func (f *File) WhyNotAppend() string {
+// whyNotAppend returns why the file is no longer as rowfs left it, or "".
+func (f *File) whyNotAppend() string {
 	if f.torn {
 		return "a failed write could not be taken back; unmount, and run rowfs check"
 	}

@@ -39,7 +39,7 @@ func (f *File) RemoveLeftover() { _ = os.Remove(temporaryName(f.Path)) }
 // the symlinks to it. The caller holds the format's lock.
 func (f *File) Replace(ctx context.Context, content Content) error {
 	return f.install(ctx, f.Path, true, content, func(temporary string) error {
-		if why := f.WhyNotAppend(); why != "" {
+		if why := f.whyNotAppend(); why != "" {
 			return errors.New(why)
 		}
 		return os.Rename(temporary, f.Path)

@@ -61,7 +61,7 @@ func (s *Source) StopWriting(why string) {
 
 // Append appends unless the file is no longer as rowfs left it.
 func (s *Source) Append(data []byte) error {
-	s.StopWriting(s.file.WhyNotAppend())
+	s.StopWriting(s.file.whyNotAppend())
 	if err := s.Refusal(); err != nil {
 		return err
 	}

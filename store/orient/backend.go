@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"slices"
 	"strconv"
 	"strings"
 	"sync/atomic"
@@ -101,6 +102,8 @@ func (b *backend) Commit(d *store.Draft, changes []store.Change, comment string)
 		}
 		entry.Records = append(entry.Records, item)
 	}
+	// Deletions go first: a RID may pass from one class to another.
+	slices.SortStableFunc(entry.Records, func(a, b export.EntryItem) int { return min(len(a.Text), 1) - min(len(b.Text), 1) })
 	data, err := packJournal(b.File(), l.current.Txn == 0, entry)
 	if err == nil {
 		err = b.Append(data)

@@ -18,7 +18,9 @@ import (
 
 const (
 	// A server that has been silent for probeAfter gets an echo, and as long again to answer it.
-	probeAfter   = 5 * time.Second
+	probeAfter = 5 * time.Second
+	// A server answers nothing while it gathers the whole of a large database.
+	gatherTime   = 2 * time.Minute
 	writeTimeout = 10 * time.Second
 )
 
@@ -44,8 +46,9 @@ func (m *message) outcome() (json.RawMessage, error) {
 
 // conn is a JSON-RPC connection. One goroutine receives; any may send.
 type conn struct {
-	socket  net.Conn
-	decoder *json.Decoder
+	socket   net.Conn
+	decoder  *json.Decoder
+	patience time.Duration // with a silent server; for the receiving goroutine only
 
 	sending sync.Mutex
 	mu      sync.Mutex // guards what follows
@@ -55,7 +58,7 @@ type conn struct {
 }
 
 func newConn(socket net.Conn) *conn {
-	c := &conn{socket: socket, waiting: map[string]chan *message{}}
+	c := &conn{socket: socket, patience: probeAfter, waiting: map[string]chan *message{}}
 	c.decoder = json.NewDecoder(probing{c})
 	return c
 }
@@ -65,7 +68,7 @@ type probing struct{ *conn }
 
 func (p probing) Read(b []byte) (int, error) {
 	for probed := false; ; probed = true {
-		_ = p.socket.SetReadDeadline(time.Now().Add(probeAfter)) // Read reports a closed socket
+		_ = p.socket.SetReadDeadline(time.Now().Add(p.patience)) // Read reports a closed socket
 		n, err := p.socket.Read(b)
 		if n > 0 || !errors.Is(err, os.ErrDeadlineExceeded) {
 			return n, err

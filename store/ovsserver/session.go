@@ -93,6 +93,8 @@ func (s *session) greet() error {
 	if current := s.db.Current(); current != nil && sameSchema(current.Schema.JSON, model.Schema.JSON) {
 		model = ovsdb.ModelOf(current)
 	}
+	s.conn.patience = gatherTime
+	defer func() { s.conn.patience = probeAfter }()
 	return s.monitor(model)
 }
 
