@@ -67,9 +67,10 @@ func TestKillingTheDaemon(t *testing.T) {
 		}
 		<-killed
 		e.eventually("the daemon's end", func() bool { return !e.isRunning(pid) })
-		if e.isMounted() {
-			e.sh(`rowfs unmount m`)
-		}
+		e.eventually("the mount's end", func() bool {
+			e.try(`rowfs unmount m`) // the daemon, or its fusermount3, may have got there first
+			return !e.isMounted()
+		})
 
 		if e.mount(v.file); e.status("mode") != "read-write" {
 			e.contains(e.status("mode"), "rowfs repair")
