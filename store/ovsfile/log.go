@@ -203,6 +203,9 @@ func (l *log) extend(ctx context.Context, from *store.Snapshot, size int64, prog
 		}
 		l.mu.Lock()
 		if r.number == len(l.entries) {
+			if r.number == cap(l.entries) { // append would grow a long log's by little, and often
+				l.entries = slices.Grow(l.entries, r.number)
+			}
 			l.entries, l.end = append(l.entries, entry{offset: r.Offset, role: transaction}), r.End
 		}
 		if l.entries[r.number].date = r.txn.Date; v != nil {
