@@ -51,7 +51,7 @@ func warn(problems []store.Problem) {
 func runCheck(c *cli.Context) error {
 	status, err := onFile(c, func(file string, opts store.Options) (store.Status, error) {
 		status, err := source.Check(c.Context, file, opts)
-		if err != nil && c.Context.Err() == nil && c.Bool("json") { // a script gets JSON whatever the file is
+		if err != nil && c.Err() == nil && c.Bool("json") { // a script gets JSON whatever the file is
 			return store.Status{Problems: []store.Problem{{Record: -1, Violation: store.Violate(store.Invalid, "unreadable", "%v", err)}}}, nil
 		}
 		return status, err
