@@ -164,6 +164,7 @@ type Type struct {
 	Key      *Type  // of a keyed value
 	Item     *Type  // of a collection's items, or of a keyed value's values
 	Table    string // that a reference points into; empty where the schema does not say
+	Weak     bool   // the reference does not keep its row, and goes when that does
 	Label    string // the format's own name for the type
 }
 

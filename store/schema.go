@@ -51,6 +51,8 @@ type Table struct {
 	Sparse bool
 	// Single means that there is at most one row.
 	Single bool
+	// Collected means that a row is deleted when no reference holds it any more.
+	Collected bool
 	// NameField is the field that names a row, and Names its index. Both are unset without one.
 	NameField string
 	Names     *Index

@@ -239,7 +239,7 @@ func (c *Column) Atoms() []*Atom {
 func (a *Atom) codecType() *codec.Type {
 	t := &codec.Type{Kind: a.Kind, Label: a.typeName()}
 	if a.Ref != nil {
-		t.Table = a.Ref.Name
+		t.Table, t.Weak = a.Ref.Name, a.Weak
 	}
 	return t
 }

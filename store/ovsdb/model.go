@@ -68,7 +68,7 @@ func ModelOf(s *store.Snapshot) *Model {
 }
 
 func newTable(def *ovslog.Table, medium Medium) *table {
-	t := &table{Table: &store.Table{Name: def.Name, Single: def.MaxRows == 1}, def: def}
+	t := &table{Table: &store.Table{Name: def.Name, Single: def.MaxRows == 1, Collected: !def.Root}, def: def}
 	for _, c := range def.Columns {
 		f := store.Field{Name: c.Name, Type: c.Type}
 		if c.Ephemeral && medium == File {
