@@ -1,0 +1,125 @@
+package control
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"math"
+	"os"
+	"path/filepath"
+	"strings"
+	"syscall"
+
+	"golang.org/x/sys/unix"
+
+	"rowfs/store/changelog"
+)
+
+// DaemonOf asks a mount who serves it.
+func DaemonOf(mountPoint string) (Daemon, error) {
+	value := make([]byte, 64)
+	n, err := unix.Getxattr(mountPoint, DaemonAttribute, value)
+	if err != nil {
+		return Daemon{}, err
+	}
+	return parseAttribute(string(value[:n]))
+}
+
+// StatusValues returns what a mount's status has under a key. It is nothing if that cannot be read.
+func StatusValues(mountPoint, key string) (values []string) {
+	status, _ := os.ReadFile(filepath.Join(mountPoint, MetaDir, "status"))
+	for line := range strings.Lines(string(status)) {
+		if value, ok := strings.CutPrefix(line, key+": "); ok {
+			values = append(values, strings.TrimSuffix(value, "\n"))
+		}
+	}
+	return values
+}
+
+func decodeReply(text []byte, err error) (reply Reply, _ error) {
+	if err == nil {
+		err = json.Unmarshal(text, &reply)
+	}
+	if err == nil && reply.Error != "" {
+		err = errors.New(reply.Error)
+	}
+	return reply, err
+}
+
+// QueryLog asks a mount for its history.
+func QueryLog(mountPoint string, query changelog.Query) ([]byte, error) {
+	names, err := queryPath(query)
+	if err != nil {
+		return nil, err
+	}
+	reply, err := decodeReply(os.ReadFile(filepath.Join(mountPoint, MetaDir, QueryDir, filepath.Join(names...))))
+	return reply.Text, err
+}
+
+// Client is a command's connection to a writable mount.
+type Client struct {
+	mountPoint string
+	file       *os.File
+	txnDir     string
+}
+
+// Connect opens a mount's control file.
+func Connect(mountPoint string) (*Client, error) {
+	file, err := os.OpenFile(filepath.Join(mountPoint, MetaDir, FileName), os.O_RDWR, 0)
+	if errors.Is(err, syscall.EROFS) {
+		return nil, fmt.Errorf("%s is %s", mountPoint, strings.Join(StatusValues(mountPoint, "mode"), ""))
+	} else if err != nil {
+		return nil, fmt.Errorf("cannot write to %s: %w", mountPoint, errors.Unwrap(err))
+	}
+	return &Client{mountPoint: mountPoint, file: file}, nil
+}
+
+func (c *Client) ask(r Request) (Reply, error) {
+	text, err := json.Marshal(r)
+	if err == nil {
+		_, err = c.file.WriteAt(text, 0)
+	}
+	if err != nil {
+		return Reply{}, err
+	}
+	return decodeReply(io.ReadAll(io.NewSectionReader(c.file, 0, math.MaxInt64)))
+}
+
+// Begin opens a transaction and returns its directory.
+func (c *Client) Begin() (string, error) {
+	reply, err := c.ask(Request{Verb: Begin})
+	if err != nil {
+		return "", err
+	}
+	c.txnDir = filepath.Join(c.mountPoint, MetaDir, TxnDir, reply.Name)
+	return c.txnDir, nil
+}
+
+// Preview returns what the transaction would commit.
+func (c *Client) Preview() (Reply, error) { return c.ask(Request{Verb: Preview}) }
+
+// Changes returns what has been done in the transaction, unchecked and without consequences.
+func (c *Client) Changes() (Reply, error) { return c.ask(Request{Verb: Changes}) }
+
+// Commit commits the transaction. After an error it is still open.
+func (c *Client) Commit(message string) (Reply, error) {
+	return c.ask(Request{Verb: Commit, Message: message})
+}
+
+// Revert commits the inverse of a past transaction.
+func (c *Client) Revert(txn int) (Reply, error) { return c.ask(Request{Verb: Revert, Txn: txn}) }
+
+// Restore makes parts of the tree as they were, in one transaction.
+func (c *Client) Restore(r Restoration) (Reply, error) {
+	return c.ask(Request{Verb: Restore, Restore: r})
+}
+
+// Close discards a transaction that was not committed.
+func (c *Client) Close() {
+	if c.txnDir != "" {
+		_, _ = c.ask(Request{Verb: End}) // closing the file would do that too, but later
+		_, _ = os.Lstat(c.txnDir)        // the kernel finds it gone, and lets go of its nodes
+	}
+	_ = c.file.Close()
+}
