@@ -1,217 +1,135 @@
 package fusefs
 
 import (
-	"errors"
-	"io"
-	"io/fs"
-	"strings"
 	"syscall"
-	"time"
 
-	"rowfs/codec/filename"
+	"rowfs/fusefs/internal/edit"
+	"rowfs/fusefs/internal/namespace"
+	"rowfs/fusefs/internal/nodes"
+	"rowfs/fusefs/internal/tree"
+	"rowfs/fusefs/internal/vfs"
 	"rowfs/store"
 )
 
-// Handle is an open live file. A frozen one needs none, and has 0.
-type Handle uint64
-
-// openFile is what a Handle stands for.
-type openFile interface {
-	readAt(dst []byte, offset int64) int
-}
-
-// writable is an open file that takes writes.
-type writable interface {
-	openFile
-	write(who Caller, data []byte, offset int64) error
-	truncate(size int64) error
-	// flush is a close or, with sync, an fsync.
-	flush(who Caller, sync bool) error
-	release()
-}
-
-// reader keeps the value that a file had when it was opened.
-type reader struct{ data []byte }
-
-func (r *reader) readAt(dst []byte, offset int64) int { return readAt(r.data, dst, offset) }
-
-func (f *FS) register(file openFile) Handle {
-	f.mu.Lock()
-	defer f.mu.Unlock()
-	f.lastFile++
-	f.handles[f.lastFile] = file
-	return f.lastFile
-}
-
-func (f *FS) handle(h Handle) openFile {
-	if h == 0 {
-		return nil
-	}
-	f.mu.Lock()
-	defer f.mu.Unlock()
-	return f.handles[h]
-}
-
-func wantsWrite(flags int) bool {
-	return flags&syscall.O_ACCMODE != syscall.O_RDONLY || flags&syscall.O_TRUNC != 0
+// siteOf returns where a node is, for a call about the node itself.
+func (f *FS) siteOf(r nodes.Ref, who Caller) edit.Site {
+	dir, _ := r.Dir.(tree.Place)
+	return edit.Site{Dir: dir, Name: r.Name, Path: f.nodes.Path(r), Who: who}
 }
 
 // Open opens a file with the flags of open(2).
 func (f *FS) Open(id NodeID, flags int, who Caller) (Handle, error) {
-	f.awaitTruncations()
-	c, err := f.call(id, who)
+	r, err := f.node(id)
 	if err != nil {
 		return 0, err
 	}
-	switch o := c.node.object.(type) {
-	case *scratch:
-		return c.openScratch(o, flags)
-	case controlFile:
-		return f.register(&control{call: c}), nil
-	case target:
-		if wantsWrite(flags) {
-			return c.openWriter(o, flags, false)
-		}
-		data, _, err := o.read(c, c.work().tree.Current())
-		if err != nil {
-			return 0, err
-		}
-		return f.register(&reader{data}), nil
+	switch item := r.Item.(type) {
+	case *edit.Temp:
+		return f.openTemp(r, item, flags)
+	case namespace.Control:
+		return f.nodes.Register(id, &conversation{fs: f, who: who}), nil
 	}
-	if wantsWrite(flags) {
-		return 0, c.thaw()
+	if !vfs.WantsWrite(flags) {
+		return f.nodes.OpenForReading(r)
 	}
-	return 0, nil
-}
-
-// thaw answers a write to a frozen node. The kernel would change the node's size and pages under
-// its readers, so a field is not written through it: ESTALE makes the kernel look the name up again,
-// and this time it gets a live node.
-func (c *call) thaw() error {
-	if c.work() == nil {
-		return syscall.EROFS
-	} else if c.field < 0 {
-		return c.FS.refuse(c.work(), c.Caller, c.ownPath(), nil, store.Violate(store.Forbidden, "read-only", "the file is derived from the rows; change those"))
-	}
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	c.node.parent.hot = true
-	return syscall.ESTALE
-}
-
-func (c *call) ownPath() string {
-	if c.field >= 0 {
-		return c.node.parent.path(filename.Field(c.node.rowVersion().fieldAt(c.field).Name))
-	}
-	return strings.TrimSuffix(c.node.path(""), "/")
-}
-
-// Read fills dst from a file.
-func (f *FS) Read(id NodeID, h Handle, dst []byte, offset int64) (int, error) {
-	if open := f.handle(h); open != nil {
-		return open.readAt(dst, offset), nil
-	}
-	c, err := f.call(id, Caller{})
+	file, err := f.writableFile(r, who)
 	if err != nil {
 		return 0, err
 	}
-	switch o := c.node.object.(type) {
-	case *rowVersion:
-		data, err := o.render(c)
-		return readAt(data, dst, offset), err
-	case *frozenFile:
-		n, err := o.content.ReadAt(dst, offset)
-		if errors.Is(err, io.EOF) {
-			err = nil
-		}
-		return n, err
+	w, err := editorOf(r).Open(f.siteOf(r, who), file, flags)
+	if err != nil {
+		return 0, err
 	}
-	return 0, syscall.EBADF
+	w.SetIno(r.Ino)
+	return f.nodes.Register(id, w), nil
 }
+
+func (f *FS) openTemp(r nodes.Ref, temp *edit.Temp, flags int) (Handle, error) {
+	if err := f.nodes.Check(r); err != nil {
+		return 0, err
+	}
+	open, err := temp.Open(flags)
+	if err != nil {
+		return 0, err
+	}
+	return f.nodes.Register(r.ID, open), nil
+}
+
+// writableFile returns the field or row file that a node stands for, ready to be written.
+func (f *FS) writableFile(r nodes.Ref, who Caller) (tree.File, error) {
+	file, isFile := r.Item.(tree.File)
+	if !r.IsWritable() {
+		return file, syscall.EROFS
+	}
+	if !isFile {
+		return file, editorOf(r).Refuse(f.siteOf(r, who), store.Violate(store.Forbidden, "read-only", "the file is derived from the rows; change those"))
+	}
+	f.nodes.PrepareWrite(r)
+	return file, f.nodes.Check(r)
+}
+
+// Caching says how the kernel is to read an open file.
+func (f *FS) Caching(h Handle) Caching { return f.nodes.Caching(h) }
 
 // Write puts data into an open file. It fails as soon as the text can no longer become valid.
 func (f *FS) Write(h Handle, data []byte, offset int64, who Caller) error {
-	if open, ok := f.handle(h).(writable); ok {
-		return open.write(who, data, offset)
+	switch open := f.nodes.File(h).(type) {
+	case edit.Handle:
+		return open.Write(who, data, offset)
+	case *conversation:
+		return open.write(data, offset)
 	}
 	return syscall.EBADF
 }
 
 // Flush is called for every close of a descriptor, and with sync for fsync.
 func (f *FS) Flush(h Handle, sync bool, who Caller) error {
-	if open, ok := f.handle(h).(writable); ok {
-		defer f.notices.await(false)
-		return open.flush(who, sync)
+	open, ok := f.nodes.File(h).(edit.Handle)
+	switch {
+	case !ok:
+		return nil
+	case sync:
+		return open.Sync()
 	}
-	return nil
+	return open.Close(who)
 }
 
 // Release is called once, some time after a file's last descriptor was closed.
 func (f *FS) Release(h Handle) {
-	if h == 0 {
-		return
-	}
-	if open, ok := f.handle(h).(writable); ok {
+	switch open := f.nodes.File(h).(type) {
+	case edit.Handle:
+		open.Release()
+	case *conversation:
 		open.release()
 	}
-	f.mu.Lock()
-	defer f.mu.Unlock()
-	delete(f.handles, h)
+	f.nodes.Release(h)
 }
 
-// AttrChange is what chmod, chown, utimes or truncate ask for. Nil leaves a part alone.
-type AttrChange struct {
-	Size     *int64
-	Mode     *fs.FileMode
-	UID, GID *uint32
-	Modified *time.Time
-}
-
-// SetAttr truncates a file. Only editors' files keep the other changes; elsewhere they succeed and
+// SetAttr truncates a file. Only temporary files keep the other changes; elsewhere they succeed and
 // do nothing, since editors and cp -a make them as part of a save.
 func (f *FS) SetAttr(id NodeID, h Handle, change AttrChange, who Caller) (Attr, error) {
-	c, err := f.call(id, who)
+	r, err := f.node(id)
 	if err != nil {
 		return Attr{}, err
 	}
-	if file, ok := c.node.object.(*scratch); ok {
-		err = file.setAttr(c, change)
+	if temp, ok := r.Item.(*edit.Temp); ok {
+		err = temp.SetAttr(change)
 	} else if change.Size != nil {
-		err = c.truncate(h, *change.Size)
+		err = f.truncate(r, h, *change.Size, who)
 	}
 	if err != nil {
 		return Attr{}, err
 	}
-	c.state = nil
-	return c.node.object.attr(c)
+	return f.nodes.Stat(r, 0)
 }
 
-func (c *call) truncate(h Handle, size int64) error {
-	if open, ok := c.handle(h).(writable); ok {
-		return open.truncate(size)
+func (f *FS) truncate(r nodes.Ref, h Handle, size int64, who Caller) error {
+	if open, ok := f.nodes.File(h).(edit.Handle); ok {
+		return open.Truncate(size)
 	}
-	t, ok := c.node.object.(target)
-	if !ok {
-		return c.thaw()
-	}
-	h, err := c.openWriter(t, syscall.O_WRONLY, false)
+	file, err := f.writableFile(r, who)
 	if err != nil {
 		return err
 	}
-	defer c.Release(h)
-	if err := c.truncate(h, size); err != nil {
-		return err
-	}
-	return c.Flush(h, true, c.Caller)
-}
-
-// Access answers access(2) on a mount that only its owner can reach. write and execute are what
-// is asked for.
-func (f *FS) Access(id NodeID, write, execute bool, who Caller) error {
-	attr, err := f.GetAttr(id, 0, who)
-	// rm -r would stop to ask about each read-only field, and its earlier unlinks would expire.
-	if err == nil && (write && attr.Mode&0o222 == 0 && !who.runs("rm") || execute && attr.Mode&0o111 == 0) {
-		return syscall.EACCES
-	}
-	return err
+	return editorOf(r).Truncate(f.siteOf(r, who), file, size)
 }

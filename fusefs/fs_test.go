@@ -3,8 +3,6 @@ package fusefs
 import (
 	"errors"
 	"fmt"
-	"os"
-	"path/filepath"
 	"slices"
 	"strings"
 	"sync"
@@ -13,53 +11,53 @@ import (
 
 	"go.uber.org/goleak"
 
+	"rowfs/fusefs/internal/fixture"
 	"rowfs/store"
-	"rowfs/store/source"
 )
 
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
 
-func must[T any](value T, err error) T {
-	if err != nil {
-		panic(err)
-	}
-	return value
-}
+func must[T any](value T, err error) T { return fixture.Must(value, err) }
 
-// unmounted drives a tree as the kernel would. Its caller has no /proc entry, so every flush has
-// to be taken for the last.
+// unmounted drives a tree as the kernel would. Its caller is in no PID namespace that /proc shows.
 type unmounted struct {
 	*FS
-	mu      sync.Mutex
-	lookups map[NodeID]uint64
-	dropped []string
+	mu           sync.Mutex
+	lookups      map[NodeID]uint64
+	droppedNames []string
+	droppedAttrs []NodeID
 }
 
 func (u *unmounted) DropNode(NodeID) {}
 
+func (u *unmounted) DropAttr(id NodeID) {
+	u.mu.Lock()
+	defer u.mu.Unlock()
+	u.droppedAttrs = append(u.droppedAttrs, id)
+}
+
 func (u *unmounted) DropEntry(_ NodeID, name string) {
 	u.mu.Lock()
 	defer u.mu.Unlock()
-	u.dropped = append(u.dropped, name)
+	u.droppedNames = append(u.droppedNames, name)
 }
 
-// newTree also checks, when the test ends, that the tree has let go of everything.
-func newTree(t *testing.T) *unmounted {
-	path := filepath.Join(t.TempDir(), "export.json")
-	must(0, os.WriteFile(path, []byte(`{"records":[{"@type":"d","@rid":"#9:0","@class":"T","name":"a","n":1,"list":[]}]}`), 0o600))
-	db := must(source.Open(t.Context(), path, store.Options{MaxSize: store.DefaultMaxSize}))
-	db.Start()
-	u := &unmounted{FS: New(db, Options{}), lookups: map[NodeID]uint64{}}
+// newTree also checks, when the test ends, that the tree has let go of everything, and that a writable
+// one has never dropped a name, which could keep its daemon from ending.
+func newTree(t *testing.T, db *store.DB, opts Options) *unmounted {
+	u := &unmounted{FS: New(db, opts), lookups: map[NodeID]uint64{}}
 	u.Attach(u)
 	t.Cleanup(func() {
 		u.Close()
 		for id, n := range u.lookups {
 			u.Forget(id, n)
 		}
-		if left := len(u.nodes) - 1 + len(u.rowDirs) + len(u.handles) + len(u.writers) + len(u.unsettled) + len(u.live.overlays); left != 0 || u.memory.Load() != 0 {
-			t.Errorf("%d things and %d bytes are still held", left, u.memory.Load())
+		if left := u.nodes.Size(); left != 0 || u.memory.Used() != 0 {
+			t.Errorf("%d things and %d bytes are still held", left, u.memory.Used())
 		}
-		_ = db.Close(t.Context(), nil) // the context has ended, so the fold is skipped
+		if !opts.ReadOnly && u.droppedNames != nil {
+			t.Errorf("a writable tree has dropped %q", u.droppedNames)
+		}
 	})
 	return u
 }
@@ -79,80 +77,146 @@ func (u *unmounted) walk(path string) NodeID {
 	return id
 }
 
-func (u *unmounted) readNode(id NodeID) string {
-	h, data := must(u.Open(id, syscall.O_RDONLY, Caller{})), make([]byte, 1<<16)
-	defer u.Release(h)
+func (u *unmounted) readOpen(id NodeID, h Handle) string {
+	data := make([]byte, 1<<16)
 	return string(data[:must(u.Read(id, h, data, 0))])
 }
 
-// write flushes after each piece, as a shell's loop may.
-func (u *unmounted) write(path string, flags int, pieces ...string) (err error) {
-	h, offset := must(u.Open(u.walk(path), syscall.O_WRONLY|flags, Caller{})), int64(0)
+func (u *unmounted) read(id NodeID) string {
+	h := must(u.Open(id, syscall.O_RDONLY, Caller{}))
 	defer u.Release(h)
-	for _, piece := range pieces {
-		err = errors.Join(err, u.Flush(h, false, Caller{}), u.Write(h, []byte(piece), offset, Caller{}))
-		offset += int64(len(piece))
-	}
-	return errors.Join(err, u.Flush(h, false, Caller{}))
+	return u.readOpen(id, h)
 }
 
-func TestAFrozenFieldNeverChanges(t *testing.T) {
-	u := newTree(t)
-	old := u.walk("T/9:0/n")
-	if _, err := u.Open(old, syscall.O_WRONLY, Caller{}); !errors.Is(err, syscall.ESTALE) {
-		t.Fatalf("opening it for writing gives %v", err)
-	}
-	must(0, u.write("T/9:0/n", syscall.O_TRUNC, "22\n"))
-	if before, after := u.readNode(old), u.readNode(u.walk("T/9:0/n")); before != "1\n" || after != "22\n" || !slices.Equal(u.dropped, []string{"n"}) {
-		t.Errorf("the old node has %q, the name %q, and the kernel was told of %q", before, after, u.dropped)
-	}
+func (u *unmounted) write(path string, flags int, text string) error {
+	h := must(u.Open(u.walk(path), syscall.O_WRONLY|flags, Caller{}))
+	defer u.Release(h)
+	return errors.Join(u.Write(h, []byte(text), 0, Caller{}), u.Flush(h, false, Caller{}))
 }
 
-func TestLaterFlushesReplaceEarlierOnes(t *testing.T) {
-	u := newTree(t)
-	must(0, u.write("T/a/list", syscall.O_TRUNC, "1\n", "2", "3\n"))
-	must(0, u.write("T/a/list", syscall.O_APPEND, "4\n", "5\n"))
-	must(0, u.write("T/a.csv", 0, `T@name:"a",n:7,list:[1,23,4,5]`, `,more:1`))
-	if got := u.readNode(u.walk("T/a.csv")); got != `T@name:"a",n:7,list:[1,23,4,5],more:1`+"\n" {
-		t.Errorf("got %q", got)
+func (u *unmounted) stat(id NodeID) Attr { return must(u.GetAttr(id, 0, Caller{})) }
+
+func TestAFieldKeepsItsNodeAndAReaderItsValue(t *testing.T) {
+	u := newTree(t, fixture.Switch(t), Options{})
+	tag := u.walk("Port/eth0/tag")
+	early := must(u.Open(tag, syscall.O_RDONLY, Caller{}))
+	defer u.Release(early)
+	must(0, u.write("Port/eth0.json", syscall.O_TRUNC, `{"name": "eth0", "tag": 1234}`))
+	late := must(u.Open(tag, syscall.O_RDONLY, Caller{}))
+	defer u.Release(late)
+	got := fmt.Sprint(u.walk("Port/eth0/tag") == tag, slices.Contains(u.droppedAttrs, tag), u.Caching(early), u.Caching(late),
+		u.stat(tag).Size, must(u.GetAttr(tag, early, Caller{})).Size, []string{u.readOpen(tag, early), u.readOpen(tag, late)})
+	if want := fmt.Sprint(true, true, KeepPages, NoPages, 5, 3, []string{"10\n", "1234\n"}); got != want {
+		t.Errorf("got %q, want %q", got, want)
 	}
 }
 
-func TestEditorsFilesStayOutOfTheDatabase(t *testing.T) {
-	u := newTree(t)
-	row := u.walk("T/a")
-	for name, isEditors := range map[string]bool{
-		".n.swp": true, "n~": true, "#n#": true, "4913": true, "5036": true, "sedAb12Cd": true, "n.tmp": true, "n.save.1": true, "n___jb_tmp___": true,
-		"temp": false, "2024": false, "sed": false, "new": false, "tmpdir": false,
-	} {
-		e, h, err := u.Create(row, name, syscall.O_WRONLY, 0o644, Caller{})
-		u.count(must(e, err))
-		must(0, errors.Join(u.Write(h, []byte("x\n"), 0, Caller{}), u.Flush(h, false, Caller{})))
+func TestReadersSeeOnlyWhatIsCommitted(t *testing.T) {
+	u := newTree(t, fixture.Switch(t), Options{})
+	trunks := u.walk("Port/vm1/trunks")
+	h := must(u.Open(trunks, syscall.O_WRONLY|syscall.O_TRUNC, Caller{}))
+	defer u.Release(h)
+	must(0, u.Write(h, []byte("777\n8"), 0, Caller{}))
+	if size, own, text := u.stat(trunks).Size, must(u.GetAttr(trunks, h, Caller{})).Size, u.read(trunks); size != 4 || own != 5 || text != "1\n2\n" {
+		t.Errorf("others see %q of size %d, and the writer the size %d", text, size, own)
+	}
+}
+
+func TestARenamedFileTakesItsNodeAlong(t *testing.T) {
+	u := newTree(t, fixture.Switch(t), Options{})
+	row, old := u.walk("Port/eth0"), u.walk("Port/eth0/tag")
+	for round := range 3 {
+		backup := fmt.Sprint("tag.", round)
+		ino := u.stat(old).Ino
+		must(0, u.Rename(row, "tag", row, backup, Caller{}))
+		entry, h, err := u.Create(row, "tag", syscall.O_WRONLY, 0o644, Caller{})
+		u.count(must(entry, err))
+		must(0, u.Write(h, fmt.Appendln(nil, 11+round), 0, Caller{}))
 		u.Release(h)
-		if stored := strings.Contains(u.readNode(u.walk("T/a.json")), `"`+name+`"`); stored == isEditors || u.readNode(u.walk("T/a/"+name)) != "x\n" {
-			t.Errorf("%s is stored: %v", name, stored)
+		field := u.walk("Port/eth0/tag")
+		if u.walk("Port/eth0/"+backup) != old || u.stat(old).Ino != ino || u.stat(field).Ino == ino || u.read(old) != fmt.Sprintln(10+round) {
+			t.Errorf("round %d: the backup has %q and the inode %d, and the field the inode %d", round, u.read(old), u.stat(old).Ino, u.stat(field).Ino)
 		}
-		must(0, u.Unlink(row, name, Caller{}))
+		old = field
+	}
+}
+
+func TestACachedNameThatHasGoneIsStale(t *testing.T) {
+	u := newTree(t, fixture.Switch(t), Options{})
+	const byID = "Port/00000000-0000-0000-0000-000000000002"
+	row, tag := u.walk(byID), u.walk(byID+"/tag")
+	must(0, u.Unlink(u.walk("Port/vm1"), "tag", Caller{}))
+	if _, err := u.Open(tag, syscall.O_RDONLY, Caller{}); !errors.Is(err, syscall.ESTALE) || !slices.Contains(u.droppedAttrs, tag) {
+		t.Errorf("a field that was unlinked under another path gives %v", err)
+	}
+	must(0, u.Rmdir(u.walk("Bridge"), "br0", Caller{}))
+	if _, err := u.GetAttr(row, 0, Caller{}); !errors.Is(err, syscall.ESTALE) {
+		t.Errorf("a collected row gives %v", err)
+	}
+}
+
+func TestOnAReadOnlyMountANodeNeverChanges(t *testing.T) {
+	db := fixture.Switch(t)
+	u := newTree(t, db, Options{ReadOnly: true})
+	old := u.walk("Port/eth0/tag")
+	key, _ := db.Current().Lookup(db.Current().Schema.Table("Port"), "eth0")
+	must(db.Update("", func(d *store.Draft) error {
+		return d.Apply(store.Edit{Key: key, Set: []store.Assignment{{Name: "tag", Remove: true}}})
+	}))
+	before, after := u.read(old), must(u.Lookup(u.walk("Port/eth0"), "tag", Caller{}))
+	if before != "10\n" || u.read(u.count(after)) != "" || after.Lasting {
+		t.Errorf("the old node has %q, and the new one is %+v", before, after)
+	}
+}
+
+func TestNoReadCommits(t *testing.T) {
+	db := fixture.Switch(t)
+	u := newTree(t, db, Options{})
+	bridge := u.walk("Bridge/br0")
+	must(0, u.Unlink(bridge, "note", Caller{}))
+	for _, path := range []string{"Bridge/br0.json", "Bridge.jsonl", ".rowfs/dump", ".rowfs/log", ".rowfs/status", ".rowfs/.query/e30/="} {
+		u.read(u.walk(path))
+	}
+	must(0, u.ReadDir(bridge, 0, Caller{}, func(Dirent) bool { return true }))
+	if txn := db.Current().Txn; txn != 1 {
+		t.Errorf("the last transaction is %d", txn)
+	}
+}
+
+func TestTheLogAndTheErrorsGrow(t *testing.T) {
+	u := newTree(t, fixture.Switch(t), Options{})
+	log, refusals := u.walk(".rowfs/log"), u.walk(".rowfs/errors")
+	for i := range 101 {
+		if u.write("Port/eth0/tag", syscall.O_TRUNC, fmt.Sprintln(5000+i)) == nil {
+			t.Fatal("a tag out of range is accepted")
+		}
+	}
+	must(0, u.write("Port/eth0/tag", syscall.O_TRUNC, "1\n"))
+	newest := u.walk(".rowfs/errors")
+	got := fmt.Sprint(u.stat(log).Size == int64(len(u.read(log))), strings.Count(u.read(log), "\n"),
+		strings.Count(u.read(refusals), "    > "), strings.Count(u.read(newest), "    > "), u.stat(refusals).Ino == u.stat(newest).Ino)
+	if want := "true 3 101 100 true"; got != want {
+		t.Errorf("got %s, want %s", got, want)
 	}
 }
 
 func TestConcurrentRequests(t *testing.T) {
-	u := newTree(t)
+	u := newTree(t, fixture.Roads(t), Options{})
 	var running sync.WaitGroup
 	for worker := range 4 {
 		running.Go(func() {
 			for i := range 25 {
-				must(0, u.write("T/a/list", syscall.O_APPEND, fmt.Sprintln(worker*25+i)))
-				u.count(must(u.Mkdir(u.walk("T"), fmt.Sprint("row", worker), Caller{})))
-				must(0, u.Rmdir(u.walk("T"), fmt.Sprint("row", worker), Caller{}))
-				for _, path := range []string{"T/9:0/list", ".rowfs/dump", ".rowfs/log", ".rowfs/changes/1", ".rowfs/at/1/T/a/n"} {
-					u.readNode(u.walk(path))
+				must(0, u.write("City/Ash/tags", syscall.O_APPEND, fmt.Sprintln(worker*25+i)))
+				u.count(must(u.Mkdir(u.walk("City"), fmt.Sprint("row", worker), Caller{})))
+				must(0, u.Rmdir(u.walk("City"), fmt.Sprint("row", worker), Caller{}))
+				for _, path := range []string{"City/10:0/tags", ".rowfs/dump", ".rowfs/log", ".rowfs/changes/1", ".rowfs/at/1/City/Ash/people"} {
+					u.read(u.walk(path))
 				}
 			}
 		})
 	}
 	running.Wait()
-	if items := strings.Fields(u.readNode(u.walk("T/a/list"))); len(items) != 100 {
-		t.Errorf("%d of 100 items are there", len(items))
+	if items := strings.Fields(u.read(u.walk("City/Ash/tags"))); len(items) != 102 {
+		t.Errorf("%d of 102 items are there", len(items))
 	}
 }

@@ -275,15 +275,19 @@ func compareRandomEdits(e *env, file string) {
 		for _, edit := range edits {
 			operations = append(operations, edit.operation(g.schema))
 		}
+		before := e.lastTxn()
 		err := e.performAll(edits, g.schema)
-		// The one deliberate difference here: the server accepts such a row, and loses it.
+		// A deliberate difference: the server accepts such a row, and loses it.
 		collected := err != nil && strings.Contains(e.lastRefusal(), "garbage collection")
 		if len(edits) == 0 || collected && len(edits) > 1 {
 			continue
 		}
 		result := transact(encodeJSON(operations))
 		accepted := !strings.Contains(result, `"error"`)
-		if outcomes[accepted]++; accepted != (err == nil) && !collected {
+		// The other: the server refuses an immutable column's own value, which is no change here.
+		ownValue := err == nil && e.lastTxn() == before && strings.Contains(result, "Cannot update immutable column")
+		outcomes[accepted]++
+		if accepted != (err == nil) && !collected && !ownValue {
 			e.Fatalf("step %d: %s\nthe server: %s\nrowfs: %v", step, encodeJSON(operations), result, errors.Join(err, errors.New(e.lastRefusal())))
 		}
 		if accepted {

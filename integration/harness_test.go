@@ -330,7 +330,9 @@ func (e *env) unmount() {
 	e.Helper()
 	source := e.status("source")
 	recheck := e.status("mode") == "read-write" && filepath.IsAbs(source)
-	e.sh(`rowfs log m -n 1 >/dev/null; cp m/.rowfs/dump dump.before`)
+	if recheck {
+		e.sh(`rowfs txn m -- true; cp m/.rowfs/dump dump.before`) // a transaction waits for held unlinks
+	}
 	names := strings.Contains(e.read("/proc/"+e.status("pid")+"/cmdline"), "--names")
 	e.eventually("the unmount", func() bool { // another test's fork can hold a descriptor for a moment
 		output, code := e.try(`rowfs unmount m`)

@@ -174,16 +174,18 @@ func TestPiecewiseWritesLoseNoRow(t *testing.T) {
 		e.commits(0, shell+` -c 'for port in $(cat all); do echo $port; echo $port >&2; done > m/Bridge/br0/ports'`)
 		e.commits(0, shell+` -c 'exec 3> m/Bridge/br0/ports; (cat a) >&3; (cat b) >&3; exec 3>&-'`)
 	}
-	// fsync must commit, so here the rows do go, and come back with the rest of the text.
+	// Not even fsync lets rows go, since more text may follow.
+	before := e.lastTxn()
 	file, err := os.OpenFile(e.path("m/Bridge/br0/ports"), os.O_WRONLY|os.O_TRUNC, 0)
 	e.must(err)
-	for i, line := range strings.SplitAfter(e.read("all"), "\n")[:3] {
+	for _, line := range strings.SplitAfter(e.read("all"), "\n")[:3] {
 		_, err = file.WriteString(line)
 		e.must(err)
 		e.must(file.Sync())
-		equal(e, "ports", len(e.list("m/Port")), i+1)
+		equal(e, "ports", len(e.list("m/Port")), 3)
 	}
 	e.must(file.Close())
+	equal(e, "transactions", e.lastTxn(), before)
 	e.sh(`diff before m/.rowfs/dump`)
 	e.agreesWithTool("conf.db")
 

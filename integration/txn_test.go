@@ -63,7 +63,8 @@ func TestRulesWaitForTheCommit(t *testing.T) {
 	e.refuses(`rowfs txn m -- sh -c 'seq 3 > Item/a/pair'`, "not committed", "count")
 	e.commits(0, `rowfs txn m -- sh -c 'mkdir Item/gone; rmdir Item/gone'`)
 	e.fails(`rowfs txn m -- sh -c 'rmdir Item/a; echo x > ../../../Item/a/note'`, "(a), field note: conflict")
-	e.contains(e.sh(`rowfs txn m -- bash -c 'printf red-ish > Item/a/colour'`), "goes without a refused save", "enum")
+	e.fails(`rowfs txn m -- bash -c 'printf red-ish > Item/a/colour'`, "all or nothing", "enum")
+	e.contains(e.sh(`rowfs txn m -- bash -c 'echo blue > Item/a/colour || true'`), "goes without a refused save", "enum")
 	e.unmount()
 
 	e.mountExport()

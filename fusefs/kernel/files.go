@@ -2,16 +2,17 @@ package kernel
 
 import (
 	"io/fs"
+	"syscall"
 
 	"github.com/hanwen/go-fuse/v2/fuse"
 
 	"rowfs/fusefs"
 )
 
-func opened(out *fuse.OpenOut, h fusefs.Handle, flags uint32) {
-	if out.Fh, out.OpenFlags = uint64(h), fuse.FOPEN_DIRECT_IO; h == 0 {
-		out.OpenFlags = fuse.FOPEN_KEEP_CACHE
-	}
+var cachingFlags = [...]uint32{fusefs.KeepPages: fuse.FOPEN_KEEP_CACHE, fusefs.FreshPages: 0, fusefs.NoPages: fuse.FOPEN_DIRECT_IO}
+
+func (a *adapter) opened(out *fuse.OpenOut, h fusefs.Handle, flags uint32) {
+	out.Fh, out.OpenFlags = uint64(h), cachingFlags[a.tree.Caching(h)]
 	if flags&fuse.O_ANYWRITE == 0 {
 		out.OpenFlags |= fuse.FOPEN_NOFLUSH
 	}
@@ -22,13 +23,13 @@ func (a *adapter) Open(_ <-chan struct{}, in *fuse.OpenIn, out *fuse.OpenOut) fu
 		return fuse.ENOSYS
 	}
 	h, err := a.tree.Open(node(&in.InHeader), int(in.Flags), caller(&in.InHeader))
-	opened(out, h, in.Flags)
+	a.opened(out, h, in.Flags)
 	return a.status(err)
 }
 
 func (a *adapter) Create(_ <-chan struct{}, in *fuse.CreateIn, name string, out *fuse.CreateOut) fuse.Status {
 	e, h, err := a.tree.Create(node(&in.InHeader), name, int(in.Flags), fs.FileMode(in.Mode).Perm(), caller(&in.InHeader))
-	opened(&out.OpenOut, h, fuse.O_ANYWRITE)
+	a.opened(&out.OpenOut, h, fuse.O_ANYWRITE)
 	return a.entry(&out.EntryOut, e, err)
 }
 
@@ -45,7 +46,9 @@ func (a *adapter) Flush(_ <-chan struct{}, in *fuse.FlushIn) fuse.Status {
 	if a.readOnly {
 		return fuse.ENOSYS // and the kernel never asks again
 	}
-	return a.status(a.tree.Flush(fusefs.Handle(in.Fh), false, caller(&in.InHeader)))
+	who := caller(&in.InHeader)
+	who.Descriptors = in.LockOwner
+	return a.status(a.tree.Flush(fusefs.Handle(in.Fh), false, who))
 }
 
 func (a *adapter) Fsync(_ <-chan struct{}, in *fuse.FsyncIn) fuse.Status {
@@ -54,6 +57,20 @@ func (a *adapter) Fsync(_ <-chan struct{}, in *fuse.FsyncIn) fuse.Status {
 
 func (a *adapter) Release(_ <-chan struct{}, in *fuse.ReleaseIn) {
 	a.tree.Release(fusefs.Handle(in.Fh))
+	if in.ReleaseFlags&fuse.FUSE_RELEASE_FLOCK_UNLOCK != 0 { // after the save, which the next holder must see
+		_ = a.tree.Flock(node(&in.InHeader), 0, in.LockOwner, syscall.LOCK_UN, nil) // unlocking cannot fail
+	}
+}
+
+var lockOperations = map[uint32]int{syscall.F_RDLCK: syscall.LOCK_SH, syscall.F_WRLCK: syscall.LOCK_EX, syscall.F_UNLCK: syscall.LOCK_UN}
+
+// SetLk and SetLkw get only flock. The kernel keeps fcntl's locks itself.
+func (a *adapter) SetLk(cancel <-chan struct{}, in *fuse.LkIn) fuse.Status {
+	return a.status(a.tree.Flock(node(&in.InHeader), fusefs.Handle(in.Fh), in.Owner, lockOperations[in.Lk.Typ]|syscall.LOCK_NB, cancel))
+}
+
+func (a *adapter) SetLkw(cancel <-chan struct{}, in *fuse.LkIn) fuse.Status {
+	return a.status(a.tree.Flock(node(&in.InHeader), fusefs.Handle(in.Fh), in.Owner, lockOperations[in.Lk.Typ], cancel))
 }
 
 func (a *adapter) OpenDir(_ <-chan struct{}, in *fuse.OpenIn, out *fuse.OpenOut) fuse.Status {
@@ -63,7 +80,7 @@ func (a *adapter) OpenDir(_ <-chan struct{}, in *fuse.OpenIn, out *fuse.OpenOut)
 	if a.tree.CachesListing(node(&in.InHeader)) {
 		out.OpenFlags = fuse.FOPEN_CACHE_DIR | fuse.FOPEN_KEEP_CACHE
 	}
-	return fuse.OK
+	return a.status(a.tree.OpenDir(node(&in.InHeader)))
 }
 
 func dirEntry(e fusefs.Dirent) fuse.DirEntry {

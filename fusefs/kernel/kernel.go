@@ -69,6 +69,9 @@ func (a *adapter) DropEntry(dir fusefs.NodeID, name string) {
 }
 func (a *adapter) DropNode(id fusefs.NodeID) { _ = a.server.InodeNotify(uint64(id), 0, 0) }
 
+// DropAttr leaves the pages alone, which a negative offset asks for.
+func (a *adapter) DropAttr(id fusefs.NodeID) { _ = a.server.InodeNotify(uint64(id), -1, 0) }
+
 func (a *adapter) skips(capability uint64) bool {
 	return a.readOnly && a.server.KernelSettings().Flags64()&capability != 0
 }

@@ -1,0 +1,162 @@
+package fusefs
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"path"
+	"strconv"
+	"strings"
+	"sync"
+	"syscall"
+
+	"rowfs/codec"
+	"rowfs/fusefs/internal/control"
+	"rowfs/fusefs/internal/edit"
+	"rowfs/fusefs/internal/namespace"
+	"rowfs/fusefs/internal/restore"
+	"rowfs/fusefs/internal/vfs"
+	"rowfs/store"
+	"rowfs/store/changelog"
+)
+
+// longestRequest is far more than a command line can hold.
+const longestRequest = 32 << 20
+
+// conversation is the control file, opened by one command. A transaction ends with it, even if the
+// command is killed.
+type conversation struct {
+	fs  *FS
+	who Caller
+
+	mu      sync.Mutex // guards what follows; taken before all other locks
+	request []byte
+	reply   []byte
+	txn     *transaction
+}
+
+// write takes a request, which may come in pieces.
+func (c *conversation) write(data []byte, offset int64) error {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if offset > int64(len(c.request)) || offset > longestRequest {
+		return syscall.EINVAL
+	}
+	c.request = append(c.request[:offset], data...)
+	c.reply = nil
+	var request control.Request
+	if json.Unmarshal(c.request, &request) != nil {
+		return nil //nolint:nilerr // more is to come
+	}
+	reply, err := c.serve(request)
+	if err != nil {
+		reply.Error = err.Error()
+	}
+	c.reply, err = json.Marshal(reply)
+	return err
+}
+
+func (c *conversation) Read(dst []byte, offset int64) (int, error) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return vfs.ReadAt(c.reply, dst, offset), nil
+}
+
+func (c *conversation) release() {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.endTxn()
+}
+
+func (c *conversation) endTxn() {
+	if c.txn != nil {
+		c.txn.end()
+		c.txn = nil
+	}
+}
+
+func (c *conversation) serve(request control.Request) (Reply, error) {
+	if c.txn != nil {
+		return c.serveTxn(request)
+	}
+	if err := c.fs.db.Refusal(); err != nil {
+		return Reply{}, err
+	}
+	c.fs.AwaitSaves() // the command is to work on what the commands before it have left
+	switch request.Verb {
+	case control.Begin:
+		c.txn = c.fs.begin(c.who)
+		return Reply{Name: c.txn.name}, nil
+	case control.Revert:
+		changes, err := c.fs.db.Revert(request.Txn, edit.Comment(c.who, fmt.Sprintf("reverted transaction %d", request.Txn)))
+		return Reply{Summary: changelog.Summary(changes)}, c.refuse(path.Join(MetaDir, "changes", strconv.Itoa(request.Txn)), err)
+	case control.Restore:
+		reply, err := c.restore(request.Restore)
+		return reply, c.refuse(path.Join(MetaDir, "at", request.Restore.At), err)
+	}
+	return Reply{}, errors.New("no transaction is open")
+}
+
+func (c *conversation) serveTxn(request control.Request) (Reply, error) {
+	switch request.Verb {
+	case control.Changes:
+		return c.txn.changes(), nil
+	case control.Preview:
+		return c.txn.finish(c.txn.preview)
+	case control.Commit:
+		reply, err := c.txn.finish(func() (Reply, error) { return c.txn.commit(edit.Comment(c.who, request.Message)) })
+		return reply, c.refuse(c.txn.path(), err)
+	case control.End:
+		c.endTxn()
+		return Reply{}, nil
+	}
+	return Reply{}, errors.New("a transaction is open")
+}
+
+func (c *conversation) refuse(path string, err error) error {
+	return c.fs.live.Refuse(edit.Site{Path: path, Who: c.who}, err)
+}
+
+func (f *FS) diff(after *store.Snapshot, changes []store.Change) []byte {
+	return changelog.Differ{After: after, Names: f.opts.Names}.Append(nil, changes)
+}
+
+func (c *conversation) restore(r Restoration) (reply Reply, err error) {
+	db := c.fs.db
+	now := db.Current()
+	txn, ok := namespace.TxnNamed(now, r.At)
+	if !ok {
+		return reply, fmt.Errorf("%s is neither a transaction, which run from %d to %d, nor a time such as 2024-05-01T10:00:00Z",
+			codec.Excerpt(r.At), now.History.First(), now.Txn)
+	}
+	past, err := db.At(now.History, txn)
+	if err != nil {
+		return reply, err
+	}
+	apply := func(d *store.Draft) (err error) {
+		reply.Notes, err = restore.Apply(d, past, c.fs.live.Current().Finder, r.Paths)
+		return err
+	}
+	if r.DryRun {
+		d, err := db.Try(apply)
+		if err == nil {
+			reply.Text = c.fs.diff(d.Freeze(), d.Changes())
+		}
+		return reply, err
+	}
+	changes, err := db.Update(edit.Comment(c.who, fmt.Sprintf("restored %s from transaction %d", describePaths(r.Paths), txn)), apply)
+	reply.Summary = changelog.Summary(changes)
+	return reply, err
+}
+
+func describePaths(paths [][]string) string {
+	const named = 3
+	var texts []string
+	for _, names := range paths[:min(len(paths), named)] {
+		texts = append(texts, path.Clean(strings.Join(names, "/")))
+	}
+	if more := len(paths) - named; more > 0 {
+		texts = append(texts, fmt.Sprintf("%d more", more))
+	}
+	return strings.Join(texts, ", ")
+}

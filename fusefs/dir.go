@@ -1,0 +1,117 @@
+package fusefs
+
+import (
+	"io/fs"
+	"path"
+	"syscall"
+
+	"rowfs/fusefs/internal/edit"
+	"rowfs/fusefs/internal/nodes"
+	"rowfs/fusefs/internal/tree"
+)
+
+// siteIn starts a request that changes a directory.
+func (f *FS) siteIn(parent NodeID, name string, who Caller) (nodes.Ref, edit.Site, error) {
+	dir, err := f.node(parent)
+	if err != nil {
+		return dir, edit.Site{}, err
+	}
+	place, ok := dir.Item.(tree.Place)
+	if !ok || !dir.IsWritable() {
+		return dir, edit.Site{}, syscall.EROFS
+	}
+	return dir, edit.Site{Dir: place, Name: name, Path: path.Join(f.nodes.Path(dir), name), Who: who}, nil
+}
+
+// Create makes and opens a file: a field, a row file, or a temporary one.
+func (f *FS) Create(parent NodeID, name string, flags int, mode fs.FileMode, who Caller) (Entry, Handle, error) {
+	dir, site, err := f.siteIn(parent, name, who)
+	if err != nil {
+		return Entry{}, 0, err
+	}
+	item, open, err := editorOf(dir).Create(site, flags, mode)
+	if err != nil {
+		return Entry{}, 0, err
+	}
+	entry, err := f.nodes.Enter(dir, name, item)
+	if err != nil {
+		open.Release() // its row has just been deleted
+		return Entry{}, 0, err
+	}
+	if w, ok := open.(*edit.Writer); ok {
+		w.SetIno(entry.Attr.Ino)
+	}
+	return entry, f.nodes.Register(entry.Node, open), nil
+}
+
+// Symlink makes an editor's lock.
+func (f *FS) Symlink(parent NodeID, name, to string, who Caller) (Entry, error) {
+	dir, site, err := f.siteIn(parent, name, who)
+	if err != nil {
+		return Entry{}, err
+	}
+	link, err := editorOf(dir).Symlink(site, to)
+	if err != nil {
+		return Entry{}, err
+	}
+	return f.nodes.Enter(dir, name, link)
+}
+
+// Mkdir inserts a row.
+func (f *FS) Mkdir(parent NodeID, name string, who Caller) (Entry, error) {
+	dir, site, err := f.siteIn(parent, name, who)
+	if err != nil {
+		return Entry{}, err
+	}
+	row, err := editorOf(dir).Mkdir(site)
+	if err != nil {
+		return Entry{}, err
+	}
+	return f.nodes.Enter(dir, name, row)
+}
+
+// Rmdir deletes a row.
+func (f *FS) Rmdir(parent NodeID, name string, who Caller) error {
+	return f.remove(parent, name, who, (*edit.Editor).Rmdir)
+}
+
+// Unlink removes a temporary file, and holds the removal of any other.
+func (f *FS) Unlink(parent NodeID, name string, who Caller) error {
+	return f.remove(parent, name, who, (*edit.Editor).Unlink)
+}
+
+func (f *FS) remove(parent NodeID, name string, who Caller, remove func(*edit.Editor, edit.Site) error) error {
+	dir, site, err := f.siteIn(parent, name, who)
+	if err != nil {
+		return err
+	}
+	if err := remove(editorOf(dir), site); err != nil {
+		return err
+	}
+	f.nodes.Removed(dir, name)
+	return nil
+}
+
+// Rename saves a temporary file onto a field or row file, or moves such a file aside.
+func (f *FS) Rename(oldParent NodeID, oldName string, newParent NodeID, newName string, who Caller) error {
+	oldDir, from, err := f.siteIn(oldParent, oldName, who)
+	if err != nil {
+		return err
+	}
+	newDir, to, err := f.siteIn(newParent, newName, who)
+	if err != nil {
+		return err
+	}
+	editor := editorOf(oldDir)
+	if editor != editorOf(newDir) {
+		return syscall.EXDEV // mv then copies and unlinks
+	}
+	editor.ExpectRelease(from)
+	editor.AwaitReleases()
+	item, err := editor.Rename(from, to)
+	if err != nil {
+		return err
+	}
+	f.nodes.Moved(oldDir, oldName, newDir, newName, item)
+	return nil
+}

@@ -1,0 +1,119 @@
+package fusefs
+
+import (
+	"fmt"
+	"path"
+	"slices"
+	"strings"
+	"sync"
+
+	"rowfs/codec"
+	"rowfs/fusefs/internal/control"
+	"rowfs/fusefs/internal/edit"
+	"rowfs/store"
+	"rowfs/store/changelog"
+)
+
+// keptRefusals bounds what a transaction remembers of its refused calls.
+const keptRefusals = 100
+
+// transaction is a private tree under .rowfs/txn, with its own editor.
+type transaction struct {
+	fs     *FS
+	txn    *store.Txn
+	editor *edit.Editor
+	name   string
+
+	mu      sync.Mutex // guards refused; taken last
+	refused []string
+}
+
+func (f *FS) begin(owner Caller) *transaction {
+	t := &transaction{fs: f, txn: f.db.Begin()}
+	cfg := f.editorConfig(t.txn)
+	cfg.Access = func() Attr { return Attr{Mode: 0o600, UID: owner.UID, GID: owner.GID} }
+	cfg.Refused = t.noteRefusal
+	t.editor = edit.New(cfg)
+	t.editor.LearnAliases(f.live)
+	t.mu.Lock() // the directory can be entered as soon as it has a name
+	defer t.mu.Unlock()
+	t.name = f.names.AddTxn(t.editor, owner)
+	return t
+}
+
+func (t *transaction) path() string { return path.Join(MetaDir, control.TxnDir, t.name) }
+
+func (t *transaction) noteRefusal(r edit.Refusal) {
+	t.mu.Lock()
+	r.Path = t.path() + "/" + r.Path
+	if len(t.refused) < keptRefusals {
+		t.refused = append(t.refused, codec.Printable(r.Path+": "+r.Reason.Error()))
+	}
+	t.mu.Unlock()
+	t.fs.refused(r)
+}
+
+// settle is for when the transaction's command has ended.
+func (t *transaction) settle() {
+	t.editor.AwaitReleases()
+	t.editor.Settle()
+}
+
+// changes returns the diff of what has been done so far.
+func (t *transaction) changes() Reply {
+	t.settle()
+	changes := t.txn.Changes()
+	return Reply{Text: t.fs.diff(t.txn.Current(), changes), Summary: changelog.Summary(changes)}
+}
+
+// finish runs a preview or a commit, unless a save has been lost on the way.
+func (t *transaction) finish(run func() (Reply, error)) (reply Reply, err error) {
+	t.settle()
+	if err = unsavedError(t.editor.Unsaved()); err == nil {
+		reply, err = run()
+	}
+	if err != nil {
+		return Reply{Text: t.changes().Text}, err
+	}
+	for _, site := range t.editor.Leftovers() {
+		reply.Notes = append(reply.Notes, LeftoverWarning(site.Path))
+	}
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	reply.Refused = slices.Clone(t.refused)
+	return reply, nil
+}
+
+func unsavedError(unsaved []edit.Refusal) error {
+	if len(unsaved) == 0 {
+		return nil
+	}
+	var reasons []string
+	for _, r := range unsaved[:min(len(unsaved), keptRefusals)] {
+		reasons = append(reasons, r.Path+": "+r.Reason.Error())
+	}
+	return fmt.Errorf("%d save(s) were refused, and a transaction is all or nothing: %s", len(unsaved), strings.Join(reasons, "; "))
+}
+
+func (t *transaction) preview() (Reply, error) {
+	d, err := t.txn.Preview()
+	if err != nil {
+		return Reply{}, err
+	}
+	return Reply{Text: t.fs.diff(d.Freeze(), d.Changes())}, nil
+}
+
+func (t *transaction) commit(comment string) (Reply, error) {
+	changes, err := t.txn.Commit(comment)
+	if err != nil {
+		return Reply{}, err
+	}
+	t.fs.live.LearnAliases(t.editor)
+	return Reply{Summary: changelog.Summary(changes)}, nil
+}
+
+func (t *transaction) end() {
+	t.txn.End()
+	t.fs.names.RemoveTxn(t.name)
+	t.editor.End()
+}
