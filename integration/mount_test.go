@@ -152,12 +152,12 @@ func TestUsage(t *testing.T) {
 	e.contains(e.sh(`rowfs --help`), ".rowfs/help", "Exit codes")
 	manual := e.sh(`rowfs man | MANWIDTH=200 man --warnings -l - 2>warnings`)
 	e.has("warnings", "")
-	for _, command := range strings.Fields("mount unmount demo txn log revert check repair compact completion man") {
+	for _, command := range strings.Fields("mount unmount demo txn log revert restore check repair compact completion man") {
 		e.contains(e.sh(`rowfs "$1" x --help`, command), "Examples:", "rowfs "+command)
 		e.contains(manual, "rowfs "+command)
 	}
 	e.prints(`source <(rowfs completion bash); COMP_WORDS=(rowfs re) COMP_CWORD=1; _rowfs; echo "${COMPREPLY[@]}"
-		COMP_WORDS=(rowfs repair --re) COMP_CWORD=2; _rowfs; echo "${COMPREPLY[@]}"`, "revert repair\n--rehash\n")
+		COMP_WORDS=(rowfs repair --re) COMP_CWORD=2; _rowfs; echo "${COMPREPLY[@]}"`, "revert restore repair\n--rehash\n")
 
 	e.sh(`mkdir functions; rowfs completion zsh > functions/_rowfs; echo 'fpath=($PWD/functions $fpath); autoload compinit; compinit -u; PS1=ready:' > .zshrc`)
 	zsh := e.inTerminal("zsh", "-d")

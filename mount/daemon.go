@@ -41,7 +41,7 @@ func Spawn(ctx context.Context, log *os.File, progress store.Progress) (*Ready, 
 		return nil, err
 	}
 	stop := context.AfterFunc(ctx, func() { _ = daemon.Process.Signal(syscall.SIGTERM) })
-	ready, err := listen(r, progress)
+	ready, err := listen(r, func(e event) { e.report(progress) })
 	if stop() && ready != nil {
 		return ready, nil
 	}

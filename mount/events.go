@@ -16,8 +16,11 @@ type event struct {
 	Stage       string `json:",omitempty"`
 	Done, Total int64  `json:",omitempty"`
 	Ready       *Ready `json:",omitempty"`
-	Finished    bool   `json:",omitempty"`
-	Error       string `json:",omitempty"`
+	// Unmounted means that the kernel has let go of the tree.
+	Unmounted bool   `json:",omitempty"`
+	Warning   string `json:",omitempty"`
+	Finished  bool   `json:",omitempty"`
+	Error     string `json:",omitempty"`
 }
 
 // eventPipe never holds the daemon up: nobody may be listening.
@@ -68,8 +71,8 @@ func (p *eventPipe) finish(err error) {
 	_ = p.file.Close()
 }
 
-// listen follows a daemon until it is ready or has finished.
-func listen(r io.Reader, progress store.Progress) (*Ready, error) {
+// listen follows a daemon until it is ready or has finished. observe sees the events before that.
+func listen(r io.Reader, observe func(event)) (*Ready, error) {
 	for decoder := json.NewDecoder(r); ; {
 		var e event
 		switch err := decoder.Decode(&e); {
@@ -80,6 +83,12 @@ func listen(r io.Reader, progress store.Progress) (*Ready, error) {
 		case e.Ready != nil || e.Finished:
 			return e.Ready, nil
 		}
+		observe(e)
+	}
+}
+
+func (e event) report(progress store.Progress) {
+	if e.Stage != "" {
 		progress.Report(e.Stage, e.Done, e.Total)
 	}
 }

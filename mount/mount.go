@@ -31,7 +31,9 @@ type Config struct {
 	Store       store.Options
 	Names       bool
 	AllowOther  bool
-	Log         *slog.Logger
+	// Careful refuses, outside a transaction, saves that empty a file or delete rows.
+	Careful bool
+	Log     *slog.Logger
 }
 
 // Ready describes a mount that answers.
@@ -61,7 +63,7 @@ func Serve(ctx context.Context, cfg Config, ready func(Ready)) (err error) {
 		point.undo()
 		return err
 	}
-	m, err := attach(db, point.dir, cfg, fusefs.Daemon{PID: os.Getpid(), Events: ending.descriptor})
+	m, err := attach(db, point.dir, cfg, fusefs.Daemon{PID: os.Getpid(), Events: ending.descriptor, Namespace: pidNamespace("self")})
 	if err != nil {
 		point.undo()
 		return errors.Join(err, db.Close(ctx, nil))
@@ -72,13 +74,11 @@ func Serve(ctx context.Context, cfg Config, ready func(Ready)) (err error) {
 		defer time.AfterFunc(time.Second, func() { debug.SetGCPercent(servingGCPercent) }).Stop()
 	}
 
-	select {
-	case <-m.ended:
-	case s := <-signals:
-		cfg.Log.Info("unmounting", "signal", s)
-		m.detach()
+	m.run(signals)
+	ending.send(event{Unmounted: true})
+	for _, lost := range m.tree.Lost() {
+		ending.send(event{Warning: lost})
 	}
-	m.tree.Close()
 	// A fold is safe to stop, but only Ctrl-C asks for that: a shutdown should get to finish.
 	closing, stop := signal.NotifyContext(context.WithoutCancel(ctx), syscall.SIGINT)
 	defer stop()
@@ -87,6 +87,19 @@ func Serve(ctx context.Context, cfg Config, ready func(Ready)) (err error) {
 		report(stage, done, total)
 		cfg.Store.Progress.Report(stage, done, total)
 	})
+}
+
+// run returns when the mount has ended, and all that it accepted has been committed.
+func (m *mounted) run(signals <-chan os.Signal) {
+	select {
+	case <-m.ended:
+		m.tree.Close()
+	case s := <-signals:
+		m.log.Info("unmounting", "signal", s)
+		m.tree.AwaitSaves()
+		m.detach()
+		m.tree.Interrupt()
+	}
 }
 
 func describe(db *store.DB) Ready {
@@ -113,7 +126,7 @@ type mounted struct {
 func attach(db *store.DB, dir string, cfg Config, daemon fusefs.Daemon) (*mounted, error) {
 	v, refused := errors.AsType[*store.Violation](db.Refusal())
 	readOnly := refused && v.Cause == store.ReadOnly
-	tree := fusefs.New(db, fusefs.Options{Names: cfg.Names, ReadOnly: readOnly, Shared: cfg.AllowOther, Daemon: daemon, Log: cfg.Log})
+	tree := fusefs.New(db, fusefs.Options{Names: cfg.Names, ReadOnly: readOnly, Shared: cfg.AllowOther, Careful: cfg.Careful, Daemon: daemon, Log: cfg.Log})
 	server, err := fuse.NewServer(kernel.New(tree, readOnly, cfg.Log), dir, fuseOptions(db, cfg, readOnly))
 	if err != nil {
 		return nil, fmt.Errorf("mounting on %s: %s%s", dir, strings.TrimSpace(err.Error()), mountHint(cfg))
@@ -125,8 +138,8 @@ func attach(db *store.DB, dir string, cfg Config, daemon fusefs.Daemon) (*mounte
 		defer close(m.ended)
 		server.Serve()
 	}()
-	// Its one error is from a probe of the mount, which permissions may refuse.
-	_ = server.WaitMount()
+	// Not server.WaitMount: it sends the mount a request, and a daemon that is killed while it waits for
+	// itself can never end. NewServer has finished the handshake.
 	return m, nil
 }
 
@@ -138,12 +151,10 @@ func fuseOptions(db *store.DB, cfg Config, readOnly bool) *fuse.MountOptions {
 		DirectMount: true, DirectMountFlags: syscall.MS_NOSUID | syscall.MS_NODEV | syscall.MS_NOATIME,
 		MaxBackground: 64,
 		// No answer comes from a file descriptor, so splicing would only add calls.
-		DisableSplice: true,
-		// A frozen node never changes, so the kernel need not watch its mtime.
-		ExplicitDataCacheControl: true,
-		EnableSymlinkCaching:     true,
-		ExtraCapabilities:        fuse.CAP_ATOMIC_O_TRUNC | fuse.CAP_READDIRPLUS_AUTO,
-		Logger:                   slog.NewLogLogger(cfg.Log.Handler(), slog.LevelDebug),
+		DisableSplice:        true,
+		EnableSymlinkCaching: true,
+		ExtraCapabilities:    fuse.CAP_ATOMIC_O_TRUNC | fuse.CAP_READDIRPLUS_AUTO | fuse.CAP_DIRECT_IO_ALLOW_MMAP,
+		Logger:               slog.NewLogLogger(cfg.Log.Handler(), slog.LevelDebug),
 		PanicHandler: func(value any) fuse.Status {
 			cfg.Log.Error("a request panicked", "panic", value, "stack", string(debug.Stack()))
 			return fuse.EIO
@@ -152,6 +163,8 @@ func fuseOptions(db *store.DB, cfg Config, readOnly bool) *fuse.MountOptions {
 	if readOnly {
 		options.Options = append(options.Options, "ro")
 		options.DirectMountFlags |= syscall.MS_RDONLY
+	} else {
+		options.ExtraCapabilities |= fuse.CAP_FLOCK_LOCKS // which needs the kernel to report releases
 	}
 	// Alone, the mounter has shown their access by opening the source; and a refusal of our own can
 	// be explained, which one by the kernel cannot.

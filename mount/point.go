@@ -95,13 +95,16 @@ func relative(dir, path string) (string, bool) {
 // entry is a rowfs mount in the mount table.
 type entry struct {
 	dir, device string
-	uid, gid    int
+	// isPart means that it is a bind mount of a directory inside the tree.
+	isPart   bool
+	uid, gid int
 }
 
 var octalEscape = regexp.MustCompile(`\\[0-3][0-7][0-7]`)
 
-func mounts() ([]entry, error) {
-	table, err := os.ReadFile("/proc/self/mountinfo")
+// mounts returns what a process has in its mount namespace. pid may be "self".
+func mounts(pid string) ([]entry, error) {
+	table, err := os.ReadFile("/proc/" + pid + "/mountinfo")
 	var entries []entry
 	for line := range strings.Lines(string(table)) {
 		general, specific, _ := strings.Cut(strings.TrimSpace(line), " - ")
@@ -109,7 +112,7 @@ func mounts() ([]entry, error) {
 		if !strings.HasPrefix(specific, "fuse."+fsType+" ") || len(fields) < 5 {
 			continue
 		}
-		e := entry{device: fields[2], dir: octalEscape.ReplaceAllStringFunc(fields[4], func(escape string) string {
+		e := entry{device: fields[2], isPart: fields[3] != "/", dir: octalEscape.ReplaceAllStringFunc(fields[4], func(escape string) string {
 			c, _ := strconv.ParseUint(escape[1:], 8, 8)
 			return string([]byte{byte(c)})
 		})}
@@ -130,7 +133,7 @@ var ErrNotMounted = errors.New("not a rowfs mount")
 
 // enclosing returns the innermost mount that a resolved path is in.
 func enclosing(path string) (found entry, err error) {
-	entries, err := mounts()
+	entries, err := mounts("self")
 	for _, e := range entries {
 		if _, inside := relative(e.dir, path); inside && len(e.dir) >= len(found.dir) {
 			found = e

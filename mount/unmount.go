@@ -1,6 +1,7 @@
 package mount
 
 import (
+	"bufio"
 	"context"
 	"errors"
 	"fmt"
@@ -49,69 +50,80 @@ func release(dir string, lazy bool) error {
 	return nil
 }
 
-// Unmount ends a mount, and returns when all is on disk and the daemon is gone. It clears a mount
-// whose daemon has died, too.
+// Unmount is UnmountWith for a caller that wants no messages.
 func Unmount(ctx context.Context, dir string, progress store.Progress) error {
+	return UnmountWith(ctx, dir, progress, func(string) {})
+}
+
+// UnmountWith ends a mount, and returns when all is on disk and the daemon is gone. It clears a mount
+// whose daemon has died, too. say is told what the mount could not keep, and why a wait is long.
+func UnmountWith(ctx context.Context, dir string, progress store.Progress, say func(string)) error {
 	e, err := find(resolve(dir))
 	if err != nil {
 		return fmt.Errorf("%s: %w", dir, err)
+	} else if e.isPart {
+		return release(e.dir, false) // the tree itself stays
 	}
-	daemon, err := fusefs.DaemonOf(e.dir)
+	info, err := fusefs.DaemonOf(e.dir)
 	switch {
 	case errors.Is(err, unix.ENOTCONN) || errors.Is(err, unix.ECONNABORTED):
 		return release(e.dir, true)
 	case errors.Is(err, fs.ErrPermission) && os.Geteuid() == 0 && e.uid != 0:
-		return unmountAs(ctx, e)
+		return unmountAs(ctx, e, say)
 	case err != nil:
 		return fmt.Errorf("%s: %w", dir, err)
 	}
-	// Both are missing for a daemon in another pid namespace, which is then not waited for.
-	events := openEvents(daemon, e.uid)
-	process := -1
-	if events != nil {
-		defer func() { _ = events.Close() }()
-		if process, err = unix.PidfdOpen(daemon.PID, 0); err == nil {
-			defer func() { _ = unix.Close(process) }()
-		}
+	d := findDaemon(info, e.uid)
+	if d == nil {
+		return unmountUnseen(dir, e, say)
 	}
-	if err := release(e.dir, false); errors.Is(err, unix.EBUSY) {
-		return fmt.Errorf("%s is busy: a process has a file open there, or works in it (kill %d unmounts regardless)", dir, daemon.PID)
-	} else if err != nil {
-		return fmt.Errorf("unmounting %s: %w", dir, err)
-	} else if events == nil {
-		return nil
+	defer d.close()
+	if err := releaseIdle(dir, e, fmt.Sprintf("kill %d unmounts regardless", d.pid)); err != nil {
+		return err
 	}
-	defer context.AfterFunc(ctx, func() { _ = unix.PidfdSendSignal(process, unix.SIGINT, nil, 0) })()
-	if _, err = listen(events, progress); err != nil && ctx.Err() != nil {
-		err = fmt.Errorf("%s%w", strings.TrimSuffix(err.Error(), ctx.Err().Error()), ctx.Err())
-	}
-	for process >= 0 {
-		if _, pollErr := unix.Poll([]unix.PollFd{{Fd: int32(process), Events: unix.POLLIN}}, -1); !errors.Is(pollErr, unix.EINTR) {
-			break
-		}
-	}
-	return err
+	return d.await(ctx, e, progress, say)
 }
 
-// openEvents checks what the mount has told us before using it: it may be another user's.
-func openEvents(daemon fusefs.Daemon, uid int) *os.File {
-	path := fmt.Sprintf("/proc/%d/fd/%d", daemon.PID, daemon.Events)
-	var process, pipe unix.Stat_t
-	if unix.Stat(fmt.Sprintf("/proc/%d", daemon.PID), &process) != nil || int(process.Uid) != uid ||
-		unix.Stat(path, &pipe) != nil || pipe.Mode&unix.S_IFMT != unix.S_IFIFO || int(pipe.Uid) != uid {
-		return nil
+func releaseIdle(dir string, e entry, hint string) error {
+	err := release(e.dir, false)
+	if errors.Is(err, unix.EBUSY) {
+		return fmt.Errorf("%s is busy: a process has a file open there, or works in it (%s)", dir, hint)
+	} else if err != nil {
+		return fmt.Errorf("unmounting %s: %w", dir, err)
 	}
-	events, _ := os.OpenFile(path, os.O_RDONLY|unix.O_NONBLOCK, 0)
-	return events
+	return nil
+}
+
+// unmountUnseen is for a daemon that this process cannot see, and so cannot wait for.
+func unmountUnseen(dir string, e entry, say func(string)) error {
+	leftovers := fusefs.Leftovers(e.dir)
+	if err := releaseIdle(dir, e, "its daemon runs in another PID namespace"); err != nil {
+		return err
+	}
+	say("the daemon runs in another PID namespace, so it is not waited for; it ends when no namespace has the tree mounted")
+	for _, path := range leftovers {
+		say("warning: " + path + ": this temporary file is no part of the database, and goes when the daemon ends")
+	}
+	return nil
 }
 
 // unmountAs lets root unmount a user's mount. FUSE keeps even root out of it, so that user asks.
-func unmountAs(ctx context.Context, e entry) error {
+func unmountAs(ctx context.Context, e entry, say func(string)) error {
 	command := exec.CommandContext(ctx, "/proc/self/exe", "unmount", e.dir)
 	command.Dir, command.Env = "/", []string{"PATH=/usr/bin:/bin"}
 	command.SysProcAttr = &syscall.SysProcAttr{Credential: &syscall.Credential{Uid: uint32(e.uid), Gid: uint32(e.gid)}}
-	if output, err := command.CombinedOutput(); err != nil {
-		return fmt.Errorf("as uid %d: %s (%w)", e.uid, strings.TrimSpace(string(output)), err)
+	messages, err := command.StderrPipe()
+	if err == nil {
+		err = command.Start()
+	}
+	if err == nil {
+		for lines := bufio.NewScanner(messages); lines.Scan(); {
+			say(strings.TrimPrefix(lines.Text(), "rowfs: "))
+		}
+		err = command.Wait()
+	}
+	if err != nil {
+		return fmt.Errorf("unmounting as uid %d: %w", e.uid, err)
 	}
 	return nil
 }

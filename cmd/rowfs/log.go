@@ -5,8 +5,6 @@ import (
 	"fmt"
 	"os"
 	"os/signal"
-	"path"
-	"strings"
 
 	"github.com/urfave/cli/v2"
 
@@ -43,24 +41,13 @@ func runLog(c *cli.Context) error {
 	}
 	query := changelog.Query{Patch: c.Bool("patch"), Names: c.Bool("names"), Limit: int(c.Uint("max-count"))}
 	from, narrowing := c.Args().First(), c.Args().Get(1)
-	if names := strings.Trim(path.Clean("/"+narrowing), "/"); names != "" {
-		query.Path = strings.Split(names, "/")
-	}
+	query.Path = splitPath(narrowing)
 	dir, below, err := mount.Locate(from)
 	var text []byte
 	if errors.Is(err, mount.ErrNotMounted) {
 		text, err = logOfFile(c, from, query)
 	} else if err == nil {
-		query.Path = append(below, query.Path...)
-		// PATH may be as the shell completes it, with the mount point in front.
-		if path.IsAbs(narrowing) || strings.HasPrefix(path.Clean(narrowing), path.Clean(from)+"/") {
-			if same, inside, _ := mount.Locate(narrowing); same == dir {
-				query.Path = inside
-			}
-		}
-		if len(query.Path) >= 3 && query.Path[0] == fusefs.MetaDir { // in a past tree or a transaction
-			query.Path = query.Path[3:]
-		}
+		query.Path = pathInTree(from, dir, below, narrowing)
 		signal.Reset() // there is nothing to clean up
 		text, err = fusefs.QueryLog(dir, query)
 	}

@@ -48,7 +48,7 @@ func newApp() *cli.App {
 		Version:     version,
 		Description: about + "\n\nExit codes:\n" + exitCodes,
 		Commands: []*cli.Command{
-			mountCommand(), unmountCommand(), demoCommand(), txnCommand(), logCommand(), revertCommand(),
+			mountCommand(), unmountCommand(), demoCommand(), txnCommand(), logCommand(), revertCommand(), restoreCommand(),
 			checkCommand(), repairCommand(), compactCommand(), completionCommand(), manCommand(),
 		},
 		Action: func(c *cli.Context) error {

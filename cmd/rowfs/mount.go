@@ -28,10 +28,11 @@ and followed as it changes.
 Examples:
   rowfs mount conf.db m
   rowfs mount --read-only --names ovnnb_db.db.gz m
-  rowfs mount unix:/run/openvswitch/db.sock m`,
+  rowfs mount --careful unix:/run/openvswitch/db.sock m`,
 		Flags: []cli.Flag{
 			&cli.BoolFlag{Name: "read-only", Aliases: []string{"r"}, Usage: "take no lock and write nothing; the fastest way to read"},
 			&cli.BoolFlag{Name: "names", Usage: "list rows, and print references, by name"},
+			&cli.BoolFlag{Name: "careful", Usage: "outside rowfs txn, refuse a save that empties a file, and a save or rm that would delete rows"},
 			foregroundFlag(),
 			&cli.BoolFlag{Name: "allow-other", Usage: "let other users in, as far as the file's own mode does"},
 			&cli.StringFlag{Name: "log", Usage: "append the daemon's messages to `FILE`"},
@@ -56,7 +57,8 @@ func runMount(c *cli.Context) error {
 	}
 	opts.ReadOnly, opts.KeepJournal, opts.Database = c.Bool("read-only"), c.Bool("keep-journal"), c.String("database")
 	opts.PrivateKey, opts.Certificate, opts.CACert = c.String("private-key"), c.String("certificate"), c.String("ca-cert")
-	cfg := mount.Config{Source: c.Args().Get(0), Dir: c.Args().Get(1), Store: opts, Names: c.Bool("names"), AllowOther: c.Bool("allow-other")}
+	cfg := mount.Config{Source: c.Args().Get(0), Dir: c.Args().Get(1), Store: opts}
+	cfg.Names, cfg.AllowOther, cfg.Careful = c.Bool("names"), c.Bool("allow-other"), c.Bool("careful")
 	return launch(c, cfg, func(cfg mount.Config, ready func(mount.Ready)) error { return mount.Serve(c.Context, cfg, ready) },
 		func(r mount.Ready) {
 			for _, warning := range r.Warnings {

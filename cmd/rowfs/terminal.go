@@ -1,10 +1,14 @@
 package main
 
 import (
+	"bufio"
+	"context"
+	"fmt"
 	"os"
 	"os/signal"
 	"strings"
 	"sync"
+	"syscall"
 	"time"
 
 	"github.com/schollz/progressbar/v3"
@@ -66,4 +70,23 @@ func printText(text []byte) error {
 	signal.Reset() // the reader may be slow, and Ctrl-C should not wait for it
 	_, err := os.Stdout.Write(text)
 	return err
+}
+
+// confirm asks on the terminal, where anything but yes is no. With nobody left to ask, it is yes.
+func confirm(question string) bool {
+	fmt.Fprintf(os.Stderr, "rowfs: %s [y/N] ", codec.Printable(question))
+	answers := make(chan bool, 1)
+	go func() {
+		line, err := bufio.NewReader(os.Stdin).ReadString('\n')
+		answer := strings.ToLower(strings.TrimSpace(line))
+		answers <- err != nil || answer == "y" || answer == "yes"
+	}()
+	ended, stop := signal.NotifyContext(context.Background(), syscall.SIGTERM, syscall.SIGINT)
+	defer stop()
+	select {
+	case yes := <-answers:
+		return yes
+	case <-ended.Done():
+		return true
+	}
 }

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"math"
 	"os"
 	"os/exec"
@@ -24,8 +25,8 @@ func txnCommand() *cli.Command {
 		UsageText: "rowfs txn DIR [-m TEXT] [--dry-run] [-- CMD...]",
 		Description: `Runs CMD, or $SHELL, in a private copy of the tree. If it exits with 0, its
 changes are checked together and committed as one record; otherwise they are
-discarded. When a commit fails, you are back in the shell, or the changes are
-printed as a diff.
+discarded, and printed as a diff. A shell on a terminal asks first, and you are
+back in it when a commit fails.
 
 Examples:
   rowfs txn m -m 'add port' -- sh -c 'mkdir Interface/d Port/d &&
@@ -73,16 +74,51 @@ func runTxn(c *cli.Context) error {
 		say("this shell is in a transaction: `exit 0` commits it, `exit 1` discards it")
 	}
 	for {
-		if err := runIn(dir, command); err != nil {
+		again, err := runOnce(c, client, dir, command, interactive)
+		if !again {
 			return err
 		}
-		reply, err := finishTxn(c, client)
-		if err == nil || !interactive {
-			return conclude(c, reply, err)
-		}
-		say("not committed: %v", err)
-		say("you are back in the transaction: mend it and `exit 0`, or discard it with `exit 1`")
+		say("you are back in the transaction: `exit 0` commits it, `exit 1` discards it")
 	}
+}
+
+// runOnce runs the command, and commits or discards what it did, unless the user is to have another go.
+func runOnce(c *cli.Context, client *fusefs.Client, dir string, command []string, interactive bool) (again bool, err error) {
+	terminated, stop := signal.NotifyContext(context.Background(), syscall.SIGTERM)
+	defer stop()
+	err = runIn(terminated, dir, command)
+	if exit, failed := errors.AsType[*exec.ExitError](err); failed {
+		return discard(client, command[0], exit, interactive && terminated.Err() == nil)
+	} else if err != nil {
+		return false, err
+	}
+	reply, err := finishTxn(c, client)
+	if err != nil && interactive {
+		say("not committed: %v", err)
+		return true, nil
+	}
+	return false, conclude(c, reply, err)
+}
+
+// discard prints what is lost. A shell ends with the status of its last command, which may be an
+// accident, so with ask the user gets to keep the changes.
+func discard(client *fusefs.Client, command string, exit *exec.ExitError, ask bool) (kept bool, err error) {
+	reply, err := client.Changes()
+	if err != nil {
+		return false, err
+	}
+	question := fmt.Sprintf("%s ended with %v; discard the changes (%s)?", command, exit, reply.Summary)
+	if ask && reply.Summary != "" && !confirm(question) {
+		return true, nil
+	}
+	if err := printText(reply.Text); err != nil {
+		return false, err
+	}
+	say("discarded: %s ended with %v", command, exit)
+	if status, _ := exit.Sys().(syscall.WaitStatus); status.Signaled() {
+		return false, quietExit(128 + int(status.Signal()))
+	}
+	return false, quietExit(exit.ExitCode())
 }
 
 func isShell(command string) bool {
@@ -101,9 +137,12 @@ func finishTxn(c *cli.Context, client *fusefs.Client) (fusefs.Reply, error) {
 }
 
 func conclude(c *cli.Context, reply fusefs.Reply, failure error) error {
-	// A shell may well have ignored these.
+	// These failed a call that the command could see, and it went on.
 	for _, refused := range reply.Refused {
 		say("warning: the transaction goes without a refused save: %s", refused)
+	}
+	for _, note := range reply.Notes {
+		say("warning: %s", note)
 	}
 	if err := printText(reply.Text); err != nil {
 		return errors.Join(failure, err)
@@ -126,7 +165,7 @@ func sayCommitted(reply fusefs.Reply) {
 }
 
 // runIn runs a command in the transaction's directory. Ctrl-C is the command's business.
-func runIn(dir string, command []string) error {
+func runIn(terminated context.Context, dir string, command []string) error {
 	path, err := exec.LookPath(command[0])
 	if err == nil {
 		path, err = filepath.Abs(path)
@@ -134,19 +173,9 @@ func runIn(dir string, command []string) error {
 	if err != nil {
 		return err
 	}
-	terminated, stop := signal.NotifyContext(context.Background(), syscall.SIGTERM)
-	defer stop()
 	child := exec.CommandContext(terminated, path, command[1:]...)
 	child.Cancel = func() error { return child.Process.Signal(syscall.SIGTERM) }
 	child.Args[0], child.Dir, child.Stdin, child.Stdout, child.Stderr = command[0], dir, os.Stdin, os.Stdout, os.Stderr
 	child.Env = append(child.Environ(), "ROWFS_TXN="+dir)
-	err = child.Run()
-	if exit, failed := errors.AsType[*exec.ExitError](err); failed {
-		say("discarded: %s ended with %v", command[0], exit)
-		if status, _ := exit.Sys().(syscall.WaitStatus); status.Signaled() {
-			return quietExit(128 + int(status.Signal()))
-		}
-		return quietExit(exit.ExitCode())
-	}
-	return err
+	return child.Run()
 }

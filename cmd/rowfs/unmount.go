@@ -13,7 +13,8 @@ func unmountCommand() *cli.Command {
 		Usage:     "unmount, and wait until all is on disk",
 		UsageText: "rowfs unmount DIR",
 		Description: `Returns when the daemon is gone, and an export's edits are folded into it.
-Also clears a mount whose daemon has died.
+Names the temporary files that go with the mount. Also clears a mount whose
+daemon has died.
 
 Examples:
   rowfs unmount m`,
@@ -23,7 +24,10 @@ Examples:
 			}
 			progress, erase := newProgress()
 			defer erase()
-			return mount.Unmount(c.Context, c.Args().First(), progress)
+			return mount.UnmountWith(c.Context, c.Args().First(), progress, func(message string) {
+				erase()
+				say("%s", message)
+			})
 		},
 	}
 }

@@ -1,0 +1,38 @@
+package main
+
+import (
+	"path"
+	"slices"
+	"strings"
+
+	"rowfs/fusefs"
+	"rowfs/mount"
+)
+
+// splitPath returns the file names of a PATH argument.
+func splitPath(text string) []string {
+	if names := strings.Trim(path.Clean("/"+text), "/"); names != "" {
+		return strings.Split(names, "/")
+	}
+	return nil
+}
+
+// pathInTree returns the file names from the top of the tree for the arguments DIR and PATH. DIR is at
+// below in the mount on mountPoint.
+func pathInTree(dirArg, mountPoint string, below []string, pathArg string) []string {
+	names := slices.Concat(below, splitPath(pathArg))
+	// PATH may be as the shell completes it, with the mount point in front, or lead out of DIR.
+	cleaned := path.Clean(pathArg)
+	if strings.HasPrefix(cleaned, "../") || cleaned == ".." {
+		cleaned = path.Join(mountPoint, path.Join(below...), cleaned)
+	}
+	if path.IsAbs(cleaned) || strings.HasPrefix(cleaned, path.Clean(dirArg)+"/") {
+		if same, inside, _ := mount.Locate(cleaned); same == mountPoint {
+			names = inside
+		}
+	}
+	if len(names) >= 3 && names[0] == fusefs.MetaDir { // in a past tree or a transaction
+		return names[3:]
+	}
+	return names
+}
