@@ -46,7 +46,7 @@ func (c *conversation) write(data []byte, offset int64) error {
 	c.reply = nil
 	var request control.Request
 	if json.Unmarshal(c.request, &request) != nil {
-		return nil //nolint:nilerr // more is to come
+		return nil // more is to come
 	}
 	reply, err := c.serve(request)
 	if err != nil {

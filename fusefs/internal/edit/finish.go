@@ -87,9 +87,10 @@ func (e *Editor) Unsaved() (unsaved []Refusal) {
 		}
 	}
 	for _, w := range e.allWriters() {
-		if w.state == doubted {
+		switch w.state {
+		case doubted:
 			unsaved = append(unsaved, Refusal{Path: w.site.Path, Who: w.site.Who, Reason: w.refusal})
-		} else if w.state == emptied || w.state == written {
+		case emptied, written:
 			unsaved = append(unsaved, Refusal{Path: w.site.Path, Who: w.site.Who, Reason: errStillOpen})
 		}
 	}

@@ -112,7 +112,7 @@ func (e *Editor) restartUnlinkTimer(dir tree.Place) {
 	o.stopTimer = e.cfg.Clock.AfterFunc(holdTime, func() {
 		e.lock()
 		defer e.unlock()
-		if e.overlays[dir] == o && o.due == due { // or else it was stopped too late
+		if e.overlays[dir] == o && o.due.Equal(due) { // or else it was stopped too late
 			e.expireUnlinks(dir, true)
 		}
 	})

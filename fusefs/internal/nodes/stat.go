@@ -47,7 +47,7 @@ func (t *Table) stat(r Ref) (status, error) {
 		value, in, readErr := r.value(file)
 		stat, err = status{value.Attr, printsNames(r, in, value)}, readErr
 	} else {
-		stat.Attr, err = r.Object.Stat()
+		stat.Attr, err = r.Stat()
 	}
 	stat.Ino = r.Ino
 	stat.Lasting = lasting && (!stat.printsNames || !r.IsWritable())
