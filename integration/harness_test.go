@@ -364,6 +364,14 @@ func (e *env) number(text string) int {
 	return n
 }
 
+// setting returns the number in an environment variable, or else the usual one.
+func (e *env) setting(name string, usual int) int {
+	if text := os.Getenv(name); text != "" {
+		return e.number(text)
+	}
+	return usual
+}
+
 func (e *env) lastTxn() int { return e.number(e.status("last transaction")) }
 
 // commits checks that something makes exactly n transactions.

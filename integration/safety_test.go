@@ -2,7 +2,6 @@ package integration
 
 import (
 	"fmt"
-	"os"
 	"strings"
 	"syscall"
 	"testing"
@@ -37,10 +36,7 @@ func victims(e *env) []victim {
 // ROWFS_KILLS is how many kills there are in all; make soak sets it to 1,000.
 func TestKillingTheDaemon(t *testing.T) {
 	e := newEnv(t)
-	kills, r, all := 24, e.random(), victims(e)
-	if text := os.Getenv("ROWFS_KILLS"); text != "" {
-		kills = e.number(text)
-	}
+	kills, r, all := e.setting("ROWFS_KILLS", 24), e.random(), victims(e)
 	acknowledged, repairs, unfolded := make([]int, len(all)), 0, 0
 	for round := 0; round < kills && !t.Failed(); round++ {
 		v, last := all[round%len(all)], &acknowledged[round%len(all)]
