@@ -29,27 +29,24 @@ type model struct {
 	texts map[string]bool // all that readers may see in a file, as "PATH:sorted lines"
 }
 
-var modelBackends = map[string]func(e *env) (source string, judge func(m *model, unmount func())){
-	"log": func(e *env) (string, func(*model, func())) {
+var modelBackends = map[string]func(e *env) (source string, judge func(*model)){
+	"log": func(e *env) (string, func(*model)) {
 		e.sh(`ovsdb-tool create model.db "$1"`, projectDir+"/integration/testdata/model.ovsschema")
-		return "model.db", func(m *model, unmount func()) {
-			unmount()
+		return "model.db", func(m *model) {
 			m.serve("db", "model.db")
 			m.compareWithServer()
 		}
 	},
-	"server": func(e *env) (string, func(*model, func())) {
+	"server": func(e *env) (string, func(*model)) {
 		e.sh(`ovsdb-tool create model.db "$1"`, projectDir+"/integration/testdata/model.ovsschema")
 		e.serve("db", "model.db")
-		return "unix:" + e.path("db.sock"), func(m *model, unmount func()) {
-			unmount()
+		return "unix:" + e.path("db.sock"), func(m *model) {
 			m.compareWithServer()
 		}
 	},
-	"export": func(e *env) (string, func(*model, func())) {
+	"export": func(e *env) (string, func(*model)) {
 		e.makeExport(orientVersions[0])
-		return "export.json.gz", func(m *model, unmount func()) {
-			unmount()
+		return "export.json.gz", func(m *model) {
 			m.compareWithImport()
 		}
 	},
@@ -67,7 +64,8 @@ func TestRealToolsAgreeWithAPlainDirectory(t *testing.T) {
 				m := &model{env: e, Rand: e.random(), isOVSDB: backend != "export", seesCallers: view == "with proc", texts: map[string]bool{}}
 				m.Rand = rand.New(rand.NewPCG(m.Uint64(), uint64(len(t.Name())))) // each run its own commands
 				m.run(e.setting("ROWFS_STEPS", 30))
-				judge(m, unmount)
+				unmount()
+				judge(m)
 			})
 		}
 	}

@@ -12,7 +12,7 @@ var procViews = map[string]string{
 }
 
 // mountWithView mounts as one of procViews does, and returns what unmounts and waits for the daemon.
-func (e *env) mountWithView(view, source string) (unmount func()) {
+func (e *env) mountWithView(view, source string) (unmount func() (said string)) {
 	e.Helper()
 	if view != "with proc" {
 		needRoot(e.T)
@@ -20,12 +20,14 @@ func (e *env) mountWithView(view, source string) (unmount func()) {
 	e.sh(`mkdir -p m`)
 	daemon := e.start("bash", "-ec", procViews[view], "bash", source)
 	e.eventually("the mount", func() bool { return e.exists("m/.rowfs/status") })
-	return func() {
+	return func() (said string) {
 		e.Helper()
 		e.eventually("the unmount", func() bool { // another test's fork can hold a descriptor for a moment
-			_, code := e.try(`rowfs unmount m`)
+			var code int
+			said, code = e.try(`rowfs unmount m`)
 			return code == 0
 		})
 		equal(e, "the daemon's exit code", e.wait(daemon), 0)
+		return said
 	}
 }

@@ -146,3 +146,37 @@ func increment(e *env, s subject) error {
 func appendItem(e *env, s subject, item int) error {
 	return e.appendTo(s.row+"/"+s.set, fmt.Sprintln(item))
 }
+
+func TestATransactionIsAllOrNothing(t *testing.T) {
+	e := newEnv(t)
+	e.mountSwitch()
+	for _, unseen := range []string{
+		`printf oops > Port/vx1/external_ids`, `: > Open_vSwitch/only/next_cfg`, `rm Port/vx1/name`, `rm Port/vx1.json`,
+		`printf { > Port/new.json`, `mv Bridge/br0/ports Bridge/br0/ports.old`,
+	} {
+		e.refuses(`rowfs txn m -- bash -ec 'echo 8 > Port/eth0/tag; `+unseen+`'`, "+8", "all or nothing")
+	}
+	e.commits(1, `rowfs txn m -- bash -ec 'printf oops > Port/vx1/external_ids; echo a=b > Port/vx1/external_ids'`)
+	e.contains(e.sh(`rowfs txn m -- sh -c 'echo 8 > Port/eth0/tag.new'`), "Port/eth0/tag.new: this temporary file")
+	e.fails(`rowfs txn m -- sh -c 'echo 8 > Port/eth0/tag; false'`, "-10\n+8\n", "discarded")
+	e.unmount()
+}
+
+func TestAShellAsksBeforeItsChangesAreDiscarded(t *testing.T) {
+	e := newEnv(t)
+	e.mountSwitch()
+	shell := e.inTerminal("env", "SHELL=/bin/sh", "PS1=ready:", "rowfs", "txn", "m")
+	for _, answer := range []string{"\n", "y\n"} {
+		shell.expect("ready:")
+		shell.press("echo 8 > Port/eth0/tag; grep nothing Port/eth0/tag; exit\n")
+		shell.expect("discard the changes (Port ~1)? [y/N]")
+		shell.press(answer)
+	}
+	shell.expect("+8")
+	equal(e, "exit code", shell.exitCode(), 1)
+	e.has("m/Port/eth0/tag", "10\n")
+
+	shell = e.inTerminal("env", "SHELL=/bin/sh", "rowfs", "txn", "m")
+	shell.press("exit 3\n")
+	equal(e, "exit code without changes", shell.exitCode(), 3)
+}
