@@ -14,7 +14,7 @@ import (
 	"rowfs/codec/jsonscan"
 )
 
-// The journal's magic is a family name and a version. docs/formats.md describes version 1.
+// The journal's magic is a family name and a version. docs/exports.md describes version 1.
 const (
 	journalFamily = "ROWFS JOURNAL"
 	journalMagic  = journalFamily + "1"
