@@ -9,6 +9,7 @@ import (
 	"slices"
 	"strings"
 	"text/tabwriter"
+	"time"
 
 	"rowfs/codec"
 )
@@ -22,6 +23,8 @@ type Schema struct {
 	Rules   Rules
 	Forms   []RowForm
 	Tables  []*Table
+	// Zone is where times are shown and read; nil for UTC.
+	Zone *time.Location
 
 	byName map[string]*Table
 }

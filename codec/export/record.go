@@ -27,9 +27,9 @@ type Record struct {
 	Version int64
 	Class   string
 	Members []Member
-
-	letters string // @fieldTypes as read
 }
+
+const lettersKey = "@fieldTypes"
 
 // Member is one field of a Record.
 type Member struct {
@@ -46,6 +46,7 @@ func IsReserved(name string) bool {
 // ParseRecord splits a record that is known to be well-formed, appending its fields to members.
 func ParseRecord(text string, members []Member) Record {
 	r := Record{Members: members}
+	var earlierLetters, letters string
 	s := jsonscan.Scanner{Text: text, Dialect: jsonscan.Export}
 	for s.Open('{'); s.More('}'); {
 		name := s.Key()
@@ -63,18 +64,36 @@ func ParseRecord(text string, members []Member) Record {
 		case "@class":
 			r.Class = value
 		default:
-			r.letters = value // of two copies the last is the complete one
+			earlierLetters, letters = letters, value
 		}
 	}
 	r.dropRepeats()
-	for pair := range strings.SplitSeq(r.letters, ",") {
+	if earlierLetters != letters { // the importer heeds both copies
+		r.takeLetters(earlierLetters)
+	}
+	r.takeLetters(letters)
+	return r
+}
+
+func (r *Record) takeLetters(list string) {
+	for pair := range strings.SplitSeq(list, ",") {
 		if n := len(pair) - 2; n >= 0 && pair[n] == '=' {
 			if m := r.Member(pair[:n]); m != nil {
 				m.Letter = pair[n+1]
 			}
 		}
 	}
-	return r
+}
+
+// letterList returns the value of @fieldTypes.
+func (r *Record) letterList() string {
+	var letters []string
+	for _, m := range r.Members {
+		if m.Letter != 0 {
+			letters = append(letters, m.Name+"="+string(m.Letter))
+		}
+	}
+	return strings.Join(letters, ",")
 }
 
 // StringField returns a well-formed record's field if that is a JSON string.
@@ -139,12 +158,7 @@ func (r *Record) Append(dst []byte, exporter int) []byte {
 			dst = jsonscan.AppendASCII(append(dst, `,"`+name+`":`...), value)
 		}
 	}
-	var letters []string
-	for _, m := range r.Members {
-		if m.Letter != 0 {
-			letters = append(letters, m.Name+"="+string(m.Letter))
-		}
-	}
+	letters := r.letterList()
 	if r.Type == "" {
 		r.Type = documentRecord
 	}
@@ -152,12 +166,12 @@ func (r *Record) Append(dst []byte, exporter int) []byte {
 	text("@rid", r.RID)
 	dst = fmt.Appendf(dst, `,"@version":%d`, r.Version)
 	if text("@class", r.Class); exporter >= earlyTypesSince {
-		text("@fieldTypes", strings.Join(letters, ","))
+		text(lettersKey, letters)
 	}
 	for _, m := range r.Members {
 		dst = append(append(jsonscan.AppendASCII(append(dst, ','), m.Name), ':'), m.Text...)
 	}
-	text("@fieldTypes", strings.Join(letters, ","))
+	text(lettersKey, letters)
 	return append(dst, '}')
 }
 

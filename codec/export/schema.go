@@ -5,6 +5,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"time"
 
 	"rowfs/codec"
 	"rowfs/codec/jsonscan"
@@ -29,6 +30,11 @@ type Schema struct {
 	// ManualLinks maps the records that manual indexes point at to an index's name.
 	ManualLinks map[codec.ID]string
 	BrokenRIDs  []codec.ID
+	// Zone is the database's time zone, which an export does not name. Without it, dates in text form
+	// are read as UTC.
+	Zone *time.Location
+	// ZoneIsUnknown, if set, reports that not even the file's dates say anything about the zone.
+	ZoneIsUnknown func() bool
 
 	byName map[string]*Class
 }
@@ -241,7 +247,10 @@ func (s *Schema) readProperty(def object, owner *Class) *Property {
 
 func readIndex(def object) Index {
 	stream := def.member("definition").member("stream")
-	ignores := stream.member("nullValuesIgnored")
+	ignores := def.member("metadata").member("ignoreNullValues") // which the importer prefers
+	if ignores.Kind != codec.Bool {
+		ignores = stream.member("nullValuesIgnored")
+	}
 	index := Index{Name: def.text("name"), Type: def.text("type"), Class: stream.text("className"), IgnoresNulls: ignores.Kind == codec.Null || ignores.Int != 0}
 	for _, part := range append(stream.list("indexDefinitions"), stream) {
 		if name := part.text("field"); name != "" {

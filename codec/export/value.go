@@ -1,9 +1,11 @@
 package export
 
 import (
+	"cmp"
 	"encoding/base64"
 	"slices"
 	"strings"
+	"time"
 
 	"rowfs/codec"
 	"rowfs/codec/fieldtext"
@@ -78,38 +80,38 @@ func (s *Schema) decode(scanner *jsonscan.Scanner, t *codec.Type, linkedClass st
 		}
 		return v
 	case '{':
-		return s.decodeObject(ParseRecord(scanner.Skip(), nil), t, linkedClass)
+		return s.decodeObject(scanner.Skip(), t, linkedClass)
 	}
-	return decodeScalar(scanner.Tree(), t.Kind)
+	return s.decodeScalar(scanner.Tree(), t.Kind)
 }
 
-func (s *Schema) decodeObject(r Record, t *codec.Type, linkedClass string) codec.Value {
-	if r.Type != "" || t.Kind == codec.Document {
-		v, class := codec.Value{Kind: codec.Document, Text: r.Class}, s.Class(r.Class)
-		if class == nil {
-			class = s.Class(linkedClass)
-		}
+// classOf returns the class of an embedded document, or nil.
+func (s *Schema) classOf(name, linkedClass string) *Class {
+	return cmp.Or(s.Class(name), s.Class(linkedClass))
+}
+
+// decodeObject keeps every key of a map, though a document has some of the same names for itself.
+func (s *Schema) decodeObject(text string, t *codec.Type, linkedClass string) codec.Value {
+	if r := ParseRecord(text, nil); r.Type == documentRecord || r.Type == "" && t.Kind == codec.Document {
+		v, class := codec.Value{Kind: codec.Document, Text: r.Class}, s.classOf(r.Class, linkedClass)
 		for _, m := range r.Members {
 			item, _ := s.Decode(class, m)
 			v.Items = append(v.Items, codec.NewString(m.Name), item)
 		}
 		return v
 	}
-	if !t.Kind.IsKeyed() {
+	if !t.Kind.IsKeyed() || t.Kind == codec.Document {
 		t = codec.TypeOf(codec.Map)
 	}
 	v := codec.Value{Kind: t.Kind}
-	if r.Class != "" {
-		v.Items = append(v.Items, codec.NewString("@class"), codec.NewString(r.Class))
-	}
-	for _, m := range r.Members {
+	for _, m := range uniqueMembers(text) {
 		item := s.decode(&jsonscan.Scanner{Text: m.Text, Dialect: jsonscan.Export}, t.Item, linkedClass)
 		v.Items = append(v.Items, codec.NewString(m.Name), item)
 	}
 	return v
 }
 
-func decodeScalar(tree codec.Value, kind codec.Kind) codec.Value {
+func (s *Schema) decodeScalar(tree codec.Value, kind codec.Kind) codec.Value {
 	text, quoted := tree.Text, tree.Kind == codec.String
 	switch {
 	case tree.Kind == codec.Null || tree.Kind == codec.Bool, quoted && kind == codec.String:
@@ -122,7 +124,7 @@ func decodeScalar(tree codec.Value, kind codec.Kind) codec.Value {
 			return v
 		}
 	case kind.IsTime() && quoted:
-		if millis, err := fieldtext.ParseTime(text); err == nil {
+		if millis, err := (fieldtext.Codec{Zone: s.Zone}).StoredTime(text); err == nil {
 			return codec.Value{Kind: kind, Int: millis}
 		}
 	case kind.IsTime():
@@ -145,17 +147,20 @@ func decodeScalar(tree codec.Value, kind codec.Kind) codec.Value {
 
 // Encode returns a value as a field. nullKind is the type to note for a null.
 func (s *Schema) Encode(name string, v codec.Value, nullKind codec.Kind) Member {
+	return Member{Name: name, Text: string(s.appendValue(nil, v)), Letter: s.letter(v, nullKind)}
+}
+
+func (s *Schema) letter(v codec.Value, nullKind codec.Kind) byte {
 	kind := refine(v).Kind
 	if kind == codec.Null {
 		kind = nullKind
 	}
-	m := Member{Name: name, Text: string(s.appendValue(nil, v)), Letter: letters[kind]}
 	if s.Exporter < linkLettersSince && kind == codec.LinkSet {
-		m.Letter = letters[codec.Set]
+		return letters[codec.Set]
 	} else if s.Exporter < linkLettersSince && kind != codec.LinkBag && (kind == codec.Link || kind.HoldsLinks()) {
-		m.Letter = 0
+		return 0
 	}
-	return m
+	return letters[kind]
 }
 
 func (s *Schema) appendValue(dst []byte, v codec.Value) []byte {
@@ -181,10 +186,19 @@ func (s *Schema) appendValue(dst []byte, v codec.Value) []byte {
 			dst = s.appendValue(dst, item)
 		}
 		return append(dst, brackets[1])
+	case v.Kind == codec.Date && s.spellsOut(v):
+		return jsonscan.AppendASCII(dst, time.UnixMilli(v.Int).UTC().Format(time.DateOnly))
 	case v.Kind.IsNumber() || v.Kind.IsTime():
 		return codec.AppendJavaNumber(dst, v)
 	case v.Kind == codec.Null || v.Kind == codec.Bool:
 		return append(dst, fieldtext.Codec{}.Item(v, codec.TypeOf(v.Kind))...)
 	}
 	return jsonscan.AppendASCII(dst, fieldtext.Codec{}.Bare(v, codec.TypeOf(v.Kind)))
+}
+
+// spellsOut reports whether a date is written as text, which the importer reads in its database's zone.
+func (s *Schema) spellsOut(date codec.Value) bool {
+	day := time.UnixMilli(date.Int).UTC()
+	isPlainDay := day.Equal(day.Truncate(24*time.Hour)) && day.Year() >= 1 && day.Year() <= 9999
+	return isPlainDay && s.ZoneIsUnknown != nil && s.ZoneIsUnknown()
 }

@@ -23,6 +23,8 @@ type Codec struct {
 	Name func(t *codec.Type, id codec.ID) (string, bool)
 	// Resolve, if set, finds the row that a name in a reference stands for.
 	Resolve func(t *codec.Type, name string) (codec.ID, bool)
+	// Zone, if set, is where times are printed, and read unless they have an offset. Otherwise it is UTC.
+	Zone *time.Location
 }
 
 // Append appends a field's text.
@@ -96,6 +98,8 @@ func (c Codec) appendItem(dst []byte, v codec.Value, t *codec.Type, isKey bool) 
 	switch {
 	case v.Kind == codec.String:
 		return appendString(dst, v.Text, t, isKey)
+	case v.Kind.IsTime() && c.Zone != nil:
+		return appendTimeIn(dst, v.Int, c.Zone)
 	case v.Kind.IsScalar():
 		return appendScalar(dst, v)
 	}
@@ -157,13 +161,18 @@ func appendScalar(dst []byte, v codec.Value) []byte {
 }
 
 // AppendTime appends RFC 3339 in UTC, or plain milliseconds for a year that it cannot spell.
-func AppendTime(dst []byte, millis int64) []byte {
-	t := time.UnixMilli(millis).UTC()
+func AppendTime(dst []byte, millis int64) []byte { return appendTimeIn(dst, millis, time.UTC) }
+
+func appendTimeIn(dst []byte, millis int64, zone *time.Location) []byte {
+	t := time.UnixMilli(millis).In(zone)
+	if _, offset := t.Zone(); offset%60 != 0 {
+		t = t.UTC() // RFC 3339 has no seconds in an offset, which local mean times had
+	}
 	switch {
 	case t.Year() < 0 || t.Year() > 9999:
 		return strconv.AppendInt(dst, millis, 10)
 	case millis%1000 == 0:
 		return t.AppendFormat(dst, time.RFC3339)
 	}
-	return t.AppendFormat(dst, "2006-01-02T15:04:05.000Z")
+	return t.AppendFormat(dst, "2006-01-02T15:04:05.000Z07:00")
 }

@@ -183,7 +183,9 @@ func (c Codec) untypedFromJSON(tree, like codec.Value) (codec.Value, error) {
 	case codec.List:
 		return c.sequenceFromJSON(tree, codec.TypeOf(codec.List), like)
 	case codec.Map:
-		if _, hasClass := tree.Member(classKey); hasClass || like.Kind == codec.Document {
+		_, hasClass := tree.Member(classKey)
+		_, isAKey := like.Member(classKey) // of the map that this replaces
+		if hasClass && !isAKey || like.Kind == codec.Document {
 			return c.keyedFromJSON(tree, codec.TypeOf(codec.Document), like)
 		}
 		return c.keyedFromJSON(tree, codec.TypeOf(codec.Map), like)

@@ -55,7 +55,7 @@ func (c Codec) scalar(text string, t *codec.Type) (codec.Value, error) {
 	case kind.IsNumber():
 		return parseNumber(text, kind)
 	case kind.IsTime():
-		millis, err := ParseTime(text)
+		millis, err := c.parseTime(text)
 		return codec.Value{Kind: kind, Int: millis}, err
 	case kind.IsRef():
 		return c.parseRef(text, t)

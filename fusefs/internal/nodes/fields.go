@@ -1,6 +1,7 @@
 package nodes
 
 import (
+	"cmp"
 	"slices"
 	"syscall"
 
@@ -116,7 +117,8 @@ func (r Ref) value(file tree.File) (namespace.Value, tree.Tree, error) {
 		if !ok {
 			return namespace.Value{}, tree.Tree{}, syscall.ENOENT
 		}
-		text := tree.Of(set.state, set.state != nil).Codec().Append(nil, f.Value, f.Type)
+		state := cmp.Or(set.state, r.Workspace().Current().Snapshot) // without names, any will do
+		text := tree.Of(state, r.Names()).Codec().Append(nil, f.Value, f.Type)
 		return r.ValueOf(f, text, false), tree.Tree{}, nil
 	}
 	in, err := r.Tree()
