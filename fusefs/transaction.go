@@ -68,6 +68,7 @@ func (t *transaction) changes() Reply {
 
 // finish runs a preview or a commit, unless a save has been lost on the way.
 func (t *transaction) finish(run func() (Reply, error)) (reply Reply, err error) {
+	t.editor.AwaitWriters()
 	t.settle()
 	if err = unsavedError(t.editor.Unsaved()); err == nil {
 		reply, err = run()

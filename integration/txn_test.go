@@ -156,6 +156,9 @@ func TestATransactionIsAllOrNothing(t *testing.T) {
 	} {
 		e.refuses(`rowfs txn m -- bash -ec 'echo 8 > Port/eth0/tag; `+unseen+`'`, "+8", "all or nothing")
 	}
+	e.commits(1, `rowfs txn m -- bash -ec 'exec 3> Port/eth0/tag; echo 9 >&3; sleep 0.2 > /dev/null 2>&1 &'`)
+	e.has("m/Port/eth0/tag", "9\n")
+	e.commits(1, `echo 10 > m/Port/eth0/tag`)
 	e.commits(1, `rowfs txn m -- bash -ec 'printf oops > Port/vx1/external_ids; echo a=b > Port/vx1/external_ids'`)
 	e.contains(e.sh(`rowfs txn m -- sh -c 'echo 8 > Port/eth0/tag.new'`), "Port/eth0/tag.new: this temporary file")
 	e.fails(`rowfs txn m -- sh -c 'echo 8 > Port/eth0/tag; false'`, "-10\n+8\n", "discarded")

@@ -11,6 +11,9 @@ import (
 // before the last close returns, so one that takes longer was not due: the file is still open.
 const releaseWait = 100 * time.Millisecond
 
+// writerWait is how long a transaction's commit waits for files that are still open.
+const writerWait = time.Second
+
 // closings are the files that may have been closed for good, and whose release has work to do. Other
 // requests wait for them, so that `: > f; cat f` shows the effect.
 type closings struct {
@@ -74,12 +77,27 @@ func (c *closings) pending() []*closing {
 
 // AwaitReleases returns when the saves of files that were closed before the call have been committed.
 // It commits nothing itself.
-func (e *Editor) AwaitReleases() {
+func (e *Editor) AwaitReleases() { e.awaitReleases(releaseWait) }
+
+// AwaitWriters gives the files with unsaved text a moment to be closed. A program that starts a child
+// lends it all its descriptors until the exec, so its own close need not be the last.
+func (e *Editor) AwaitWriters() {
+	e.mu.Lock()
+	for _, w := range e.allWriters() {
+		if w.state == emptied || w.state == written {
+			e.closing.expect(w)
+		}
+	}
+	e.mu.Unlock()
+	e.awaitReleases(writerWait)
+}
+
+func (e *Editor) awaitReleases(limit time.Duration) {
 	pending := e.closing.pending()
 	if pending == nil {
 		return
 	}
-	stop := e.cfg.Clock.AfterFunc(releaseWait, func() { e.closing.giveUp(pending) })
+	stop := e.cfg.Clock.AfterFunc(limit, func() { e.closing.giveUp(pending) })
 	defer stop()
 	for _, expected := range pending {
 		<-expected.over
