@@ -190,6 +190,7 @@ func (m *model) refuse(row string) string {
 		m.write("new", strings.SplitAfter(m.read("plain/"+file), "\n")[0]+"nobody\n")
 	}
 	m.fails(variables("m", file) + script)
+	m.sh(`rm -f "m/$1~"`, file) // vim keeps its backup when a write fails
 	return script + " with bad text on " + file
 }
 

@@ -43,7 +43,8 @@ var validReplacements = []string{
 	`sed -i.bak -e '1r new' -e d "$R/$F"; rm "$R/$F.bak"`,
 	makePatch + `patch -s -d "$R" -p1 < change`,
 	makePatch + git + `g apply change 2> /dev/null || (cd "$R" && git apply "$OLDPWD/change")`,
-	git + `g update-index --cacheinfo 100644 "$(g hash-object -w --stdin < new)" "$F"; g checkout -q -- "$F"; g diff --quiet -- "$F"`,
+	git + `g update-index --cacheinfo 100644 "$(g hash-object -w --stdin < new)" "$F"; g checkout -q -- "$F"
+		! cmp -s new "$R/$F" || g diff --quiet -- "$F" # a set comes back sorted`,
 }
 
 // removals take $F away, and some then try to remove its directory.
