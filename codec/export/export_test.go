@@ -138,7 +138,7 @@ func TestMembersAreEmptyToGzip(t *testing.T) {
 }
 
 func TestANewerJournalIsRecognised(t *testing.T) {
-	for _, version := range []string{"2", "10"} {
+	for _, version := range []string{"3", "10"} {
 		if err := ParseJournal(bytes.Replace(journalOf(t, ""), []byte("1 "), []byte(version+" "), 1))[0].Err; !errors.Is(err, ErrNewerJournal) {
 			t.Errorf("version %s: got %v", version, err)
 		}

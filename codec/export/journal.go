@@ -7,6 +7,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"regexp"
 	"slices"
 
 	"rowfs/codec"
@@ -14,11 +15,16 @@ import (
 	"rowfs/codec/jsonscan"
 )
 
-// The journal's magic is a family name and a version. docs/exports.md describes version 1.
+// The journal's magic is a family name and a version. docs/exports.md describes both versions. Version 2 is
+// written only for an entry that has Sections, so that a release which knows only version 1 can open
+// every other file, and stops at such an entry.
 const (
 	journalFamily = "ROWFS JOURNAL"
 	journalMagic  = journalFamily + "1"
+	sectionsMagic = journalFamily + "2"
 )
+
+var newerMagic = regexp.MustCompile(`(?m)^` + journalFamily + `([3-9]|[1-9]\d)`)
 
 // ErrNewerJournal means that the journal must be left alone.
 var ErrNewerJournal = errors.New("the journal was written by a newer rowfs; use that to open or compact the file")
@@ -28,6 +34,8 @@ type Entry struct {
 	Date    int64       `json:"date"`
 	Comment string      `json:"comment"`
 	Records []EntryItem `json:"records"`
+	// Sections has the whole new text of the sections that a change of the schema replaces, by name.
+	Sections map[string]string `json:"sections,omitempty"`
 }
 
 // EntryItem is a record's whole new text, or with none its deletion.
@@ -40,7 +48,11 @@ type EntryItem struct {
 // takes a comma after a plain export for the start of another section.
 func AppendEntry(dst []byte, e Entry) ([]byte, error) {
 	body, err := json.Marshal(e)
-	return frame.Append(dst, journalMagic, append(base64.StdEncoding.AppendEncode(nil, body), '\n')), err
+	magic := journalMagic
+	if len(e.Sections) > 0 {
+		magic = sectionsMagic
+	}
+	return frame.Append(dst, magic, append(base64.StdEncoding.AppendEncode(nil, body), '\n')), err
 }
 
 // JournalPiece is an entry, or a stretch of the journal that is none.
@@ -50,16 +62,26 @@ type JournalPiece struct {
 }
 
 // ParseJournal splits a journal, going on after damage.
-func ParseJournal(text []byte) []JournalPiece {
-	var pieces []JournalPiece
-	for _, piece := range frame.Salvage(text, journalMagic) {
-		p := JournalPiece{Err: piece.Err}
-		if p.Err == nil {
-			p.Entry, p.Err = parseEntry(piece.Body)
-		} else if rest, ours := bytes.CutPrefix(text[piece.Offset:], []byte(journalFamily)); ours && len(rest) > 1 && string(rest[:2]) != "1 " && rest[0]-'1' < 9 {
-			p.Err = ErrNewerJournal
+func ParseJournal(text []byte) []JournalPiece { return parseJournal(text, journalMagic) }
+
+func parseJournal(text []byte, magic string) (pieces []JournalPiece) {
+	found := frame.Salvage(text, magic)
+	for i, piece := range found {
+		stretch := text[piece.Offset:]
+		if i+1 < len(found) {
+			stretch = text[piece.Offset:found[i+1].Offset]
 		}
-		pieces = append(pieces, p)
+		switch {
+		case piece.Err == nil:
+			entry, err := parseEntry(piece.Body)
+			pieces = append(pieces, JournalPiece{entry, err})
+		case magic == journalMagic && bytes.Contains(stretch, []byte(sectionsMagic+" ")):
+			pieces = append(pieces, parseJournal(stretch, sectionsMagic)...)
+		case newerMagic.Match(stretch):
+			pieces = append(pieces, JournalPiece{Err: ErrNewerJournal})
+		default:
+			pieces = append(pieces, JournalPiece{Err: piece.Err})
+		}
 	}
 	return pieces
 }
@@ -71,6 +93,11 @@ func parseEntry(body []byte) (e Entry, err error) {
 	for _, item := range e.Records {
 		if _, err := item.Raw(); err != nil {
 			return e, err
+		}
+	}
+	for name, text := range e.Sections {
+		if _, err := jsonscan.Parse(text, jsonscan.Export); err != nil || name != "schema" && name != "indexes" {
+			return e, fmt.Errorf("the entry's section %s cannot be used", codec.Excerpt(name))
 		}
 	}
 	return e, err

@@ -4,7 +4,7 @@ package export
 
 import (
 	"io"
-	"regexp"
+	"slices"
 	"strings"
 	"sync"
 
@@ -22,6 +22,8 @@ type Section struct {
 	Name string
 	Text string
 	End  int64
+
+	start int64 // of the text that the file has, which Text may have replaced
 }
 
 // Damage is text that cannot be read.
@@ -29,6 +31,8 @@ type Damage struct {
 	Offset int64
 	RID    string // of the record, if that much can be told
 	Reason string
+	// Lost is the text that stands in the place of records. It is empty for damage outside the records.
+	Lost Span
 }
 
 // File is an export's text, and where things are in it.
@@ -41,6 +45,8 @@ type File struct {
 	Tail   string
 	Size   int64 // without Tail
 	Damage []Damage
+	// IsCut means that the text ends inside the records.
+	IsCut bool
 
 	pieces []string
 }
@@ -53,6 +59,18 @@ func (f *File) Section(name string) string {
 		}
 	}
 	return ""
+}
+
+// With returns the file with other texts for some of its sections, by name.
+func (f *File) With(sections map[string]string) *File {
+	changed := *f
+	changed.Sections = slices.Clone(f.Sections)
+	for i, s := range changed.Sections {
+		if text, ok := sections[s.Name]; ok {
+			changed.Sections[i].Text = text
+		}
+	}
+	return &changed
 }
 
 // Raw is a record that is known to be well-formed, and no more.
@@ -78,6 +96,10 @@ func Read(r io.Reader, visit func(Raw)) (*File, error) {
 	rest := w.finish()
 	reading.Wait()
 	f.pieces, f.Size = w.pieces, end+int64(len(rest))
+	if f.IsCut {
+		f.Records.End = f.Size
+		f.Damage[len(f.Damage)-1].Lost.End = f.Size
+	}
 	if tail := strings.TrimLeft(rest, space); whole && tail != "" {
 		// The line end before a journal belongs to the journal.
 		f.Tail, f.Size = tail, end+int64(len(strings.TrimSuffix(rest[:len(rest)-len(tail)], "\n")))
@@ -106,41 +128,11 @@ func (f *File) readSections(w *window, visit func(Raw)) (whole bool) {
 			f.Damage = append(f.Damage, *damage)
 			return false
 		}
-		f.Sections = append(f.Sections, Section{name, text, w.offset()})
+		f.Sections = append(f.Sections, Section{name, text, w.offset(), w.offset() - int64(len(text))})
 		if !f.HasRecords && (name == "info" || name == "clusters" || name == "schema") {
 			f.Records = Span{w.offset(), w.offset()}
 		}
 	}
-	w.pos++
-	return true
-}
-
-func (f *File) readRecords(w *window, visit func(Raw)) (whole bool) {
-	w.pos++
-	f.HasRecords, f.Records.Start = true, w.offset()
-	var raw Raw
-	var rid string
-	outline := func(s *jsonscan.Scanner) { rid, raw.Class = readOutline(s) }
-	for w.peek(space+",") != ']' {
-		var damage *Damage
-		raw.Offset = w.offset()
-		if raw.Text, damage = w.scan(outline); damage != nil {
-			damage.RID = rid
-			if f.Damage = append(f.Damage, *damage); !w.skipToRecord() {
-				return false
-			}
-			continue
-		}
-		var hasID bool
-		if raw.ID, hasID = codec.ParseID(rid, codec.Link); !hasID || int64(raw.ID.Hi) < 0 || int64(raw.ID.Lo) < 0 {
-			f.Damage = append(f.Damage, Damage{raw.Offset, rid, "the record has no valid @rid, and the importer would skip it"})
-		} else if at := codec.InvalidUTF8At(raw.Text); at >= 0 {
-			f.Damage = append(f.Damage, Damage{raw.Offset + int64(at), rid, "the text is not UTF-8; convert the file to UTF-8"})
-		} else {
-			visit(raw)
-		}
-	}
-	f.Records.End = w.offset()
 	w.pos++
 	return true
 }
@@ -158,21 +150,4 @@ func readOutline(s *jsonscan.Scanner) (rid, class string) {
 		}
 	}
 	return rid, class
-}
-
-// recordOrEnd finds a top-level record, which unlike an embedded one has a RID, or the end of them.
-var recordOrEnd = regexp.MustCompile(`\{\s*(?:"@\w+"\s*:\s*"?[^",{}]*"?\s*,\s*){0,4}"@rid"\s*:|\]\s*,\s*"(?:brokenRids|indexes|manualIndexes)"\s*:`)
-
-// skipToRecord moves past a malformed record.
-func (w *window) skipToRecord() bool {
-	w.pos = min(w.pos+1, len(w.text))
-	for {
-		if match := recordOrEnd.FindStringIndex(w.text[w.pos:]); match != nil {
-			w.pos += match[0]
-			return true
-		}
-		if w.pos = max(w.pos, len(w.text)-1024); !w.more() {
-			return false
-		}
-	}
 }

@@ -16,9 +16,11 @@ type Splice struct {
 // rewriter copies an export's text from front to back.
 type rewriter struct {
 	pieces []string
-	offset int64
-	out    io.Writer
-	err    error
+	// sections are those that are still ahead.
+	sections []Section
+	offset   int64
+	out      io.Writer
+	err      error
 	// Commas between records are held back until it is known that a record follows.
 	separator  string
 	anyWritten bool
@@ -39,6 +41,20 @@ func (r *rewriter) take(end int64, use func(string)) {
 			r.pieces = r.pieces[1:]
 		}
 	}
+}
+
+func (r *rewriter) skip(end int64) { r.take(end, func(string) {}) }
+
+// copySections copies what is outside the records, up to an offset.
+func (r *rewriter) copySections(end int64) {
+	for len(r.sections) > 0 && r.sections[0].End <= end {
+		section := r.sections[0]
+		r.sections = r.sections[1:]
+		r.take(section.start, r.write)
+		r.skip(section.End)
+		r.write(section.Text)
+	}
+	r.take(end, r.write)
 }
 
 func (r *rewriter) startRecord() {
@@ -77,29 +93,48 @@ func (r *rewriter) copyRecords(end int64) {
 }
 
 // Rewrite writes the export without its tail and with splices applied, which must be in order.
-// Every other record and section keeps its bytes.
+// Every other record and section keeps its bytes. A file that is cut is closed, if there is a splice.
 func (f *File) Rewrite(out io.Writer, splices []Splice, exporter int) error {
-	r := &rewriter{pieces: slices.Clone(f.pieces), out: out}
+	r := &rewriter{pieces: slices.Clone(f.pieces), sections: f.Sections, out: out}
 	if len(splices) > 0 {
-		r.take(f.Records.Start, r.write)
-		if !f.HasRecords {
-			r.write(`,"records":[`)
-		}
-		for _, splice := range splices {
-			r.copyRecords(splice.Start)
-			if r.take(splice.End, func(string) {}); splice.Text != "" {
-				r.startRecord()
-				r.write(splice.Text)
-			}
-		}
-		r.copyRecords(f.Records.End)
-		r.write(strings.ReplaceAll(r.separator, ",", ""))
-		if !f.HasRecords {
-			if r.write("]"); exporter >= BrokenRIDsSince && f.Section("brokenRids") == "" {
-				r.write(`,"brokenRids":[]`)
-			}
+		r.copySections(f.Records.Start)
+		f.rewriteRecords(r, splices, exporter)
+	}
+	r.copySections(f.Size)
+	return r.err
+}
+
+func (f *File) rewriteRecords(r *rewriter, splices []Splice, exporter int) {
+	if !f.HasRecords {
+		r.write(`,"records":[`)
+	}
+	for _, splice := range splices {
+		r.copyRecords(splice.Start)
+		r.skip(splice.End)
+		if splice.Text != "" {
+			r.startRecord()
+			r.write(splice.Text)
 		}
 	}
-	r.take(f.Size, r.write)
-	return r.err
+	r.copyRecords(f.Records.End)
+	r.write(strings.ReplaceAll(r.separator, ",", ""))
+	if f.HasRecords && !f.IsCut {
+		return
+	}
+	r.write("]")
+	if exporter >= BrokenRIDsSince && f.Section("brokenRids") == "" {
+		r.write(`,"brokenRids":[]`)
+	}
+	if f.IsCut {
+		r.write("}")
+	}
+}
+
+// Text returns a stretch of the export.
+func (f *File) Text(span Span) string {
+	var text strings.Builder
+	r := &rewriter{pieces: slices.Clone(f.pieces), out: &text}
+	r.skip(span.Start)
+	r.take(span.End, r.write)
+	return text.String()
 }

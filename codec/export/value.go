@@ -90,9 +90,18 @@ func (s *Schema) classOf(name, linkedClass string) *Class {
 	return cmp.Or(s.Class(name), s.Class(linkedClass))
 }
 
+// asDocument reports whether a value that is to have the type t is a document, and not a map or a list.
+func asDocument(text string, t *codec.Type) (Record, bool) {
+	if text[0] != '{' {
+		return Record{}, false
+	}
+	r := ParseRecord(text, nil)
+	return r, r.Type == documentRecord || r.Type == "" && t.Kind == codec.Document
+}
+
 // decodeObject keeps every key of a map, though a document has some of the same names for itself.
 func (s *Schema) decodeObject(text string, t *codec.Type, linkedClass string) codec.Value {
-	if r := ParseRecord(text, nil); r.Type == documentRecord || r.Type == "" && t.Kind == codec.Document {
+	if r, isDocument := asDocument(text, t); isDocument {
 		v, class := codec.Value{Kind: codec.Document, Text: r.Class}, s.classOf(r.Class, linkedClass)
 		for _, m := range r.Members {
 			item, _ := s.Decode(class, m)
