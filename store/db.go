@@ -38,6 +38,8 @@ type Status struct {
 	Format   string
 	Details  []Detail
 	Problems []Problem
+	// Notes are worth knowing, but nothing is wrong.
+	Notes []Problem
 }
 
 // Detail is one line of Status that only some sources have.
@@ -128,12 +130,14 @@ func (db *DB) Try(edit func(*Draft) error) (*Draft, error) {
 	return d, d.Schema.Rules.Settle(d)
 }
 
+var errClosed = Unwritable("the database is being unmounted")
+
 // Update implements Tree. A draft that changes nothing is not written.
 func (db *DB) Update(comment string, edit func(*Draft) error) ([]Change, error) {
 	db.writing.Lock()
 	defer db.writing.Unlock()
 	if db.closed {
-		return nil, Violate(ReadOnly, "read-only", "the database is being unmounted")
+		return nil, errClosed
 	}
 	d, err := db.Try(edit)
 	if err != nil {

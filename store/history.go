@@ -26,6 +26,8 @@ type Commit struct {
 	// Note says what was special: "schema", or why the record was skipped.
 	Note    string
 	Changes []Change
+	// Schema is set if the transaction edited the schema, and so changed no row.
+	Schema *SchemaChange
 	// After holds the state after the transaction.
 	After *Draft
 }
@@ -124,9 +126,13 @@ func (db *DB) Revert(txn int, comment string) ([]Change, error) {
 		return nil, fmt.Errorf("transaction %d cannot be reverted: the history starts from %d and ends with %d", txn, first, current.Txn)
 	}
 	var inverse []Change
-	err := db.Visit(context.Background(), current.History, txn, txn, func(c *Commit) { inverse = inverseOf(c.Changes) })
+	var schema *SchemaChange
+	err := db.Visit(context.Background(), current.History, txn, txn, func(c *Commit) { inverse, schema = inverseOf(c.Changes), c.Schema })
 	if err != nil {
 		return nil, err
+	}
+	if schema != nil {
+		return nil, db.UpdateSchema(comment, SchemaChange{Before: schema.After, After: schema.Before})
 	}
 	return db.Update(comment, func(d *Draft) error { return d.merge(inverse, byItem) })
 }

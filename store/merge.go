@@ -88,7 +88,8 @@ const (
 // merge applies changes that were made to another state, and fails where this one has moved on.
 func (d *Draft) merge(changes []Change, grain mergeGrain) error {
 	for _, c := range changes {
-		if d.Schema.Table(c.Table.Name) != c.Table {
+		c, ok := d.Schema.carry(c)
+		if !ok {
 			return Violate(Conflict, "conflict", "the database's schema was replaced meanwhile")
 		}
 		edit, err := d.mergeEdit(c, grain)

@@ -1,5 +1,7 @@
 package store
 
+import "time"
+
 // DefaultMaxSize is the largest unpacked source that opens without being asked for.
 const DefaultMaxSize = 8 << 30
 
@@ -10,6 +12,12 @@ type Options struct {
 	KeepJournal bool
 	MaxSize     int64
 	Progress    Progress
+
+	// For an export.
+	// Zone is the database's time zone; nil if it is not given.
+	Zone *time.Location
+	// Normalize makes Compact write strict JSON in the importer's order.
+	Normalize bool
 
 	// For a server.
 	Database                        string
@@ -31,6 +39,10 @@ type RepairReport struct {
 	Dropped []Problem
 	// Original is where the damaged file was kept; empty if nothing was written.
 	Original string
+	// DroppedText is where the text of dropped records was kept, if anywhere.
+	DroppedText string
+	// Left is what the repair has broken, or could not mend.
+	Left []Problem
 }
 
 // Needed reports whether the repair changes the file.

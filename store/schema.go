@@ -20,9 +20,11 @@ type Schema struct {
 	IDKind  codec.Kind // UUID or Link
 	IDField string     // the id's key in a row file
 	JSON    []byte     // the source's own schema, indented
-	Rules   Rules
-	Forms   []RowForm
-	Tables  []*Table
+	// Modified is when the schema was last edited, in milliseconds since 1970; 0 if never.
+	Modified int64
+	Rules    Rules
+	Forms    []RowForm
+	Tables   []*Table
 	// Zone is where times are shown and read; nil for UTC.
 	Zone *time.Location
 

@@ -40,6 +40,15 @@ func (df Differ) Append(dst []byte, changes []store.Change) []byte {
 	return dst
 }
 
+// AppendCommit is Append for a transaction, which may have edited the schema.
+func (df Differ) AppendCommit(dst []byte, c *store.Commit) []byte {
+	const path = "/.rowfs/schema.json"
+	if c.Schema != nil {
+		dst = append(dst, udiff.Unified("a"+path, "b"+path, string(c.Schema.Before), string(c.Schema.After))...)
+	}
+	return df.Append(dst, c.Changes)
+}
+
 // text also knows the names of the rows that the changes delete.
 func (df Differ) text(changes []store.Change) fieldtext.Codec {
 	text := df.After.Text(df.Names, (*store.Snapshot).Lookup)

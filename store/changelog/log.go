@@ -21,7 +21,7 @@ func AppendLine(dst []byte, c *store.Commit) []byte {
 	} else {
 		dst = fieldtext.AppendTime(dst, c.Date)
 	}
-	dst = append(append(append(dst, '\t'), cmp.Or(Summary(c.Changes), "-")...), '\t')
+	dst = append(append(append(dst, '\t'), summaryOf(c)...), '\t')
 	if c.Note != "" {
 		dst = append(dst, "("+codec.Printable(c.Note)+")"...)
 	}
@@ -29,6 +29,16 @@ func AppendLine(dst []byte, c *store.Commit) []byte {
 		dst = append(dst, ' ')
 	}
 	return append(append(dst, codec.Printable(c.Comment)...), '\n')
+}
+
+// SchemaSummary stands in the place of a Summary for a transaction that edited the schema.
+const SchemaSummary = "schema"
+
+func summaryOf(c *store.Commit) string {
+	if c.Schema != nil {
+		return SchemaSummary
+	}
+	return cmp.Or(Summary(c.Changes), "-")
 }
 
 // Query selects transactions.
@@ -121,7 +131,8 @@ func Log(ctx context.Context, db *store.DB, q Query) ([]byte, error) {
 		err = db.Visit(ctx, current.History, numbers[0], numbers[len(numbers)-1], func(c *store.Commit) {
 			if line := lines[c.Txn]; line != nil {
 				differ := Differ{After: c.After.Freeze(), Names: q.Names, Field: f.field}
-				lines[c.Txn] = append(differ.Append(line, slices.DeleteFunc(c.Changes, f.excludes)), '\n')
+				c.Changes = slices.DeleteFunc(c.Changes, f.excludes)
+				lines[c.Txn] = append(differ.AppendCommit(line, c), '\n')
 			}
 		})
 	}

@@ -99,7 +99,12 @@ func Compact(ctx context.Context, path, out string, opts store.Options) ([]store
 	if to, err := os.Stat(out); errors.Join(err, fromErr) == nil && os.SameFile(from, to) {
 		out = ""
 	}
-	return withFile(path, func(file *backing.File, f *format) ([]store.Problem, error) { return f.compact(ctx, file, out, opts) })
+	return withFile(path, func(file *backing.File, f *format) ([]store.Problem, error) {
+		if opts.Normalize && f != orientExport {
+			return nil, errors.New("--normalize is for OrientDB exports")
+		}
+		return f.compact(ctx, file, out, opts)
+	})
 }
 
 // Repair makes a damaged file loadable, keeping the original beside it.

@@ -249,7 +249,7 @@ func TestJournalFixtures(t *testing.T) {
 }
 
 func TestANewerJournalIsLeftAlone(t *testing.T) {
-	content := bytes.ReplaceAll(must(os.ReadFile("testdata/journal-v1.json")), []byte("JOURNAL1"), []byte("JOURNAL2"))
+	content := bytes.ReplaceAll(must(os.ReadFile("testdata/journal-v1.json")), []byte("JOURNAL1"), []byte("JOURNAL3"))
 	path := fileOf(t, content)
 	db := open(t, path, false)
 	_, compactErr := Compact(t.Context(), path, "", options)
