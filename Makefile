@@ -37,7 +37,7 @@ soak: go
 		go test -count=1 -timeout 3h -v -run 'TestKillingTheDaemon|TestNoSignalLeaves|TestRealToolsAgree' ./integration
 
 fuzz: go
-	@grep -ro '^func Fuzz[A-Za-z]*' codec | sed 's|/[^/]*:func | |' | while read -r dir target; do \
+	@grep -ro '^func Fuzz[A-Za-z]*' codec store | sed 's|/[^/]*:func | |' | while read -r dir target; do \
 		echo "$$dir $$target" && go test ./$$dir -run '^$$' -fuzz "^$$target$$" -fuzztime $(FUZZTIME) || exit 1; \
 	done
 

@@ -1,11 +1,10 @@
 package orient
 
 import (
+	"cmp"
 	"fmt"
-	"regexp"
 	"slices"
 	"strings"
-	"unicode/utf8"
 
 	"rowfs/codec"
 	"rowfs/codec/export"
@@ -21,11 +20,23 @@ func show(v codec.Value) string {
 	return codec.Excerpt(fieldtext.Codec{}.Bare(v, codec.TypeOf(v.Kind)))
 }
 
+// admission judges values as OrientDB does on a live write, and as its importer does.
+type admission struct {
+	*model
+	// auditing means that the value is in the file already, and not being written.
+	auditing bool
+	// typesOnly is for inside a document that no linked class announces. OrientDB converts its fields to
+	// their declared types, but does not look at their constraints.
+	typesOnly bool
+}
+
+var undeclared = &export.Property{Type: codec.TypeOf(codec.Untyped)}
+
 // admit checks a new value for a field of a class, which may be nil, and returns it in the
 // declared type. Parts that equal old's are let through.
-func (m *model) admit(class *export.Class, name string, value, old codec.Value, added bool) (codec.Value, *store.Violation) {
+func (a admission) admit(class *export.Class, name string, value, old codec.Value, added bool) (codec.Value, *store.Violation) {
 	p := class.Property(name)
-	if p == nil && class != nil && class.Strict {
+	if p == nil && class != nil && class.Strict && !a.typesOnly {
 		return value, invalid("strict class", "%s allows only its declared fields", class.Name)
 	}
 	if added && p == nil {
@@ -34,28 +45,28 @@ func (m *model) admit(class *export.Class, name string, value, old codec.Value, 
 		}
 	}
 	if p == nil {
-		p = &export.Property{Type: codec.TypeOf(codec.Untyped)}
+		p = undeclared
 	}
-	if value.Kind == codec.Null && p.NotNull {
+	if value.Kind == codec.Null && p.NotNull && !a.typesOnly {
 		return value, invalid("not null", "the field needs a value").ForNow()
 	}
-	value, v := m.conform(value, old, p.Type, p.LinkedClass)
+	value, v := a.conform(value, old, p.Type, p.LinkedClass)
 	if v == nil && p.Type.Kind == codec.Untyped {
 		v = checkUndeclared(value)
 	}
-	if v == nil {
-		v = m.checkLimits(p, value)
+	if v == nil && !a.typesOnly {
+		v = a.checkLimits(p, value)
 	}
 	return value, v
 }
 
 // conform converts a value to a type where that loses nothing, and checks what is inside it.
-func (m *model) conform(value, old codec.Value, t *codec.Type, linkedClass string) (codec.Value, *store.Violation) {
+func (a admission) conform(value, old codec.Value, t *codec.Type, linkedClass string) (codec.Value, *store.Violation) {
 	if value.Kind == codec.Null {
 		return value, nil
 	}
 	if t.Kind != codec.Untyped && value.Kind != t.Kind {
-		converted, err := convert(value, t)
+		converted, err := a.convert(value, t)
 		if err != nil {
 			return value, invalid("type", "the %s %s does not fit the type %s", value.Kind, show(value), t.Label)
 		}
@@ -63,21 +74,59 @@ func (m *model) conform(value, old codec.Value, t *codec.Type, linkedClass strin
 	}
 	switch {
 	case value.Kind == codec.Document:
-		return m.conformDocument(value, old, linkedClass)
+		return a.conformDocument(value, old, t, linkedClass)
+	case value.Kind == codec.Date && a.auditing:
+		return value, a.auditDate(value)
+	case value.Kind == codec.Date:
+		return a.placeDate(value, old)
 	case value.Kind.IsScalar():
-		return value, checkScalar(value, old, t)
+		return value, a.checkScalar(value, t)
 	case t.Kind == codec.Untyped:
 		t = codec.TypeOf(value.Kind)
 	}
+	return a.conformItems(value, old, t, linkedClass)
+}
+
+// origins returns, for each key and item of a value, the position of the part of old that it is or
+// replaces, or -1.
+func origins(value, old codec.Value) []int {
+	if value.Kind.IsSequence() && old.Kind.IsSequence() {
+		return export.Align(old.Items, value.Items)
+	}
+	from := slices.Repeat([]int{-1}, len(value.Items))
+	if !value.Kind.IsKeyed() || !old.Kind.IsKeyed() {
+		return from
+	}
+	places := map[string]int{}
+	for i := 0; i < len(old.Items); i += 2 {
+		places[old.Items[i].Text] = i
+	}
+	for i := 0; i < len(value.Items); i += 2 {
+		if place, had := places[value.Items[i].Text]; had {
+			from[i], from[i+1] = place, place+1
+		}
+	}
+	return from
+}
+
+// counterparts returns the parts themselves. Where there is none it has Null.
+func counterparts(value, old codec.Value) []codec.Value {
+	before := make([]codec.Value, len(value.Items))
+	for i, origin := range origins(value, old) {
+		if origin >= 0 {
+			before[i] = old.Items[origin]
+		}
+	}
+	return before
+}
+
+func (a admission) conformItems(value, old codec.Value, t *codec.Type, linkedClass string) (codec.Value, *store.Violation) {
+	before := counterparts(value, old)
 	value.Items = slices.Clone(value.Items)
 	for i, item := range value.Items {
-		var before codec.Value
-		if i < len(old.Items) {
-			before = old.Items[i]
-		}
 		var v *store.Violation
 		switch {
-		case item.Equal(before) && item.Kind != codec.Null:
+		case item.Equal(before[i]) && item.Kind != codec.Null:
 		case value.Kind.IsKeyed() && i%2 == 0:
 			v = checkKey(item.Text)
 		case item.Kind == codec.Null && value.Kind == codec.LinkBag:
@@ -85,7 +134,7 @@ func (m *model) conform(value, old codec.Value, t *codec.Type, linkedClass strin
 		case t.Item.Kind == codec.Untyped && (item.Kind == codec.Decimal || item.Kind == codec.Binary):
 			v = trap("the items of a list, set or map have no types in an export, so the %s %s would not come back", item.Kind, show(item))
 		default:
-			value.Items[i], v = m.conform(item, before, t.Item, linkedClass)
+			value.Items[i], v = a.conform(item, before[i], t.Item, linkedClass)
 		}
 		if v != nil {
 			v.Curable = false
@@ -95,7 +144,7 @@ func (m *model) conform(value, old codec.Value, t *codec.Type, linkedClass strin
 	return value, nil
 }
 
-func convert(value codec.Value, t *codec.Type) (codec.Value, error) {
+func (a admission) convert(value codec.Value, t *codec.Type) (codec.Value, error) {
 	switch {
 	case value.Kind.IsSequence() && t.Kind.IsSequence(), value.Kind.IsKeyed() && t.Kind.IsKeyed() && value.Text == "":
 		value.Kind = t.Kind
@@ -105,9 +154,10 @@ func convert(value codec.Value, t *codec.Type) (codec.Value, error) {
 		return value, nil
 	case value.Kind.IsNumber() && t.Kind.IsNumber(), value.Kind.IsInteger() && t.Kind.IsTime(),
 		value.Kind.IsTime() && t.Kind.IsTime(), value.Kind == codec.Link && t.Kind == codec.String,
-		value.Kind == codec.String && (t.Kind.IsTime() || t.Kind == codec.Binary):
+		value.Kind == codec.String && (t.Kind.IsTime() || t.Kind == codec.Binary),
+		a.auditing && t.Kind == codec.String && (value.Kind.IsNumber() || value.Kind == codec.Bool): // the importer takes their text
 		text := codec.NewString(fieldtext.Codec{}.Bare(value, codec.TypeOf(value.Kind)))
-		return fieldtext.Codec{}.FromJSON(text, t, codec.Value{})
+		return fieldtext.Codec{Zone: a.def.Zone}.FromJSON(text, t, codec.Value{})
 	}
 	return value, fmt.Errorf("no conversion from %s", value.Kind)
 }
@@ -136,34 +186,30 @@ func distinct(items []codec.Value) []codec.Value {
 	})
 }
 
-func (m *model) conformDocument(doc, old codec.Value, linkedClass string) (codec.Value, *store.Violation) {
-	if doc.Text == "" {
-		doc.Text = linkedClass
+func (a admission) conformDocument(doc, old codec.Value, t *codec.Type, linkedClass string) (codec.Value, *store.Violation) {
+	class := a.def.Class(cmp.Or(doc.Text, linkedClass))
+	isSameClass := old.Kind == codec.Document && old.Text == doc.Text
+	if !isSameClass {
+		doc.Text, old = cmp.Or(doc.Text, linkedClass), codec.Value{}
+		if v := a.checkEmbeddedClass(doc.Text, class, t, linkedClass); v != nil {
+			return doc, v
+		}
 	}
-	class := m.def.Class(doc.Text)
-	if doc.Text != "" && class == nil && doc.Text != old.Text {
-		return doc, invalid("embedded class", "there is no class %s", codec.Excerpt(doc.Text))
-	}
-	if linkedClass != "" && !class.Is(linkedClass) {
-		return doc, invalid("linked class", "the document is a %s, not a %s", doc.Text, linkedClass)
-	}
-	if old.Kind != codec.Document || old.Text != doc.Text {
-		old = codec.Value{}
-	}
+	a.typesOnly = a.typesOnly || linkedClass == ""
+	before := counterparts(doc, old)
 	doc.Items = slices.Clone(doc.Items)
 	for i := 0; i < len(doc.Items); i += 2 {
-		name := doc.Items[i].Text
-		before, had := old.Member(name)
-		if had && before.Equal(doc.Items[i+1]) {
+		name, had := doc.Items[i].Text, before[i].Kind != codec.Null
+		if had && before[i+1].Equal(doc.Items[i+1]) {
 			continue
 		}
 		var v *store.Violation
-		if doc.Items[i+1], v = m.admit(class, name, doc.Items[i+1], before, !had); v != nil {
+		if doc.Items[i+1], v = a.admit(class, name, doc.Items[i+1], before[i+1], !had && a.mindsName(name)); v != nil {
 			v.Detail, v.Curable = "in "+name+": "+v.Detail, false // its line is complete
 			return doc, v
 		}
 	}
-	if class == nil {
+	if class == nil || a.typesOnly {
 		return doc, nil
 	}
 	for _, p := range class.Properties {
@@ -175,61 +221,22 @@ func (m *model) conformDocument(doc, old codec.Value, linkedClass string) (codec
 	return doc, nil
 }
 
-// What follows refuses what OrientDB's importer aborts on or silently changes.
-
-func trap(format string, args ...any) *store.Violation { return invalid("importer", format, args...) }
-
-func checkName(name string) *store.Violation {
-	if name == "" || export.IsReserved(name) || strings.ContainsAny(name, " ,:;=.[]\"\\\t\r\n") || !utf8.ValidString(name) {
-		return trap(`a field name cannot be empty, reserved like @type, or hold white space or any of , : ; = . [ ] " \`)
-	}
-	return nil
+// mindsName reports whether a new name is to be judged. Of the odd names that a file already has, the
+// importer breaks only these.
+func (a admission) mindsName(name string) bool {
+	return !a.auditing || strings.ContainsAny(name, `."\`)
 }
 
-func checkKey(key string) *store.Violation {
-	if export.IsReserved(key) || strings.ContainsAny(key, `"\`) {
-		return trap(`the map key %s would not survive an import: keys cannot be reserved like @type, or hold " or \`, codec.Excerpt(key))
-	}
-	return nil
-}
-
-const (
-	millisPerHour = 3600_000
-	millisPerDay  = 24 * millisPerHour
-)
-
-var linkLike = regexp.MustCompile(`^#-?\d+:-?\d+$`)
-
-func checkScalar(value, old codec.Value, t *codec.Type) *store.Violation {
+func (a admission) checkEmbeddedClass(name string, class *export.Class, t *codec.Type, linkedClass string) *store.Violation {
 	switch {
-	case !value.IsFinite():
-		return trap("%s cannot be imported", show(value))
-	case value.Kind == codec.Custom:
-		return trap("a serialized Java object is opaque, and cannot be set")
-	case value.Kind == codec.String && !utf8.ValidString(value.Text):
-		return invalid("encoding", "%s is not UTF-8", show(value))
-	case value.Kind == codec.String && t.Kind != codec.String && linkLike.MatchString(value.Text):
-		return trap("the undeclared string %s would be imported as a link, and renumbered", show(value))
-	case value.Kind == codec.Binary && value.Text == "":
-		return trap("empty binary data aborts the import or becomes null")
-	case value.Kind == codec.Date && value.Int%millisPerDay != 0:
-		// The export does not say what zone its midnights are in, but the old value does.
-		drift := (value.Int - old.Int) % millisPerDay
-		if old.Kind != codec.Date || old.Int%millisPerDay == 0 || drift%millisPerHour != 0 {
-			return trap("a date is a midnight; the importer would drop the time of day from %s", show(value))
-		}
-	}
-	return nil
-}
-
-// checkUndeclared is for fields whose type only a letter gives.
-func checkUndeclared(value codec.Value) *store.Violation {
-	if value.Kind == codec.Byte && value.Int <= -100 {
-		return trap("the importer takes an undeclared byte of four characters, such as %d, for binary data and aborts", value.Int)
-	}
-	isOther := func(item codec.Value) bool { return item.Kind != codec.Link && item.Kind != codec.Null }
-	if value.Kind.IsSequence() && len(value.Items) > 0 && value.Items[0].Kind == codec.Link && slices.ContainsFunc(value.Items, isOther) {
-		return trap("an undeclared list that starts with a link is imported as a list of links, and any other item aborts that")
+	case name != "" && class == nil && !a.auditing: // the importer would create it, which a misspelling should not
+		return invalid("embedded class", "there is no class %s", codec.Excerpt(name))
+	case a.typesOnly:
+		return nil
+	case linkedClass != "" && !class.Is(linkedClass):
+		return invalid("linked class", "the document is a %s, not a %s", name, linkedClass)
+	case t.Kind == codec.Document && class.Is("V", "E"):
+		return invalid("embedded class", "a vertex or an edge, such as a %s, cannot be embedded in a property; link to it", name)
 	}
 	return nil
 }

@@ -64,7 +64,7 @@ func lock(file *backing.File) string {
 func (l *loaded) whyReadOnly() string {
 	switch {
 	case l.textIsHurt:
-		return "the export is damaged; see rowfs check"
+		return "the export is damaged; see rowfs check and rowfs repair"
 	case len(l.problems) > 0:
 		return "the export's journal is damaged; see rowfs check and rowfs repair"
 	case l.utf16:
@@ -104,17 +104,21 @@ func (b *backend) Commit(d *store.Draft, changes []store.Change, comment string)
 	}
 	// Deletions go first: a RID may pass from one class to another.
 	slices.SortStableFunc(entry.Records, func(a, b export.EntryItem) int { return min(len(a.Text), 1) - min(len(b.Text), 1) })
+	if err := b.appendEntry(l, entry); err != nil {
+		return err
+	}
+	l.record(d, entry.Comment)
+	b.DB.Publish(l.current, changes)
+	return nil
+}
+
+func (b *backend) appendEntry(l *loaded, entry export.Entry) error {
 	data, err := packJournal(b.File(), l.current.Txn == 0, entry)
 	if err == nil {
 		err = b.Append(data)
 	}
-	if err != nil {
-		return err
-	}
-	b.wrote = true
-	l.record(d, entry.Comment)
-	b.DB.Publish(l.current, changes)
-	return nil
+	b.wrote = b.wrote || err == nil
+	return err
 }
 
 // packJournal returns the bytes that add entries to a file.
@@ -141,8 +145,11 @@ func (b *backend) Status() store.Status {
 		unfolded = fmt.Sprintf("%d; %s", n, unfoldedHint)
 	}
 	var details []store.Detail
-	if def := l.model.def; l.text.Section("info") != "" {
+	if def := modelOf(l.base).def; l.original.Section("info") != "" {
 		details = []store.Detail{{Key: "engine", Value: def.Engine}, {Key: "exporter version", Value: strconv.Itoa(def.Exporter)}}
+	}
+	if b.opts.Zone != nil {
+		details = append(details, store.Detail{Key: "time zone", Value: b.opts.Zone.String()})
 	}
 	return b.Source.Status("OrientDB export", l.problems, append(details, store.Detail{Key: "unfolded edits", Value: unfolded})...)
 }

@@ -12,11 +12,22 @@ import (
 	"rowfs/store/backing"
 )
 
-// auditor looks for everything that a live write would have been refused for.
+// auditor looks for everything that a live write would have been refused for, and that an import loses
+// or fails on.
 type auditor struct {
-	*loaded
-	draft *store.Draft
-	found []store.Problem
+	*model
+	text      *export.File
+	state     *store.Snapshot
+	draft     *store.Draft
+	journalAt int64
+
+	problems []store.Problem
+	// oddities import, but are most likely mistakes. notes are no mistakes at all.
+	oddities, notes []store.Problem
+}
+
+func (l *loaded) auditorOf(text *export.File, state *store.Snapshot) *auditor {
+	return &auditor{model: modelOf(state), text: text, state: state, draft: state.Draft(0), journalAt: l.journalAt}
 }
 
 // Check describes an export, its damage and its broken constraints.
@@ -27,80 +38,105 @@ func Check(ctx context.Context, file *backing.File, opts store.Options) (store.S
 		return store.Status{}, err
 	}
 	l, status := b.loaded.Load(), b.Status()
-	a := &auditor{loaded: l, draft: l.current.Draft(0), found: slices.Clone(l.problems)}
-	a.checkFile()
-	var done int64
-	for _, t := range l.model.tables {
-		for id, r := range l.current.Rows(t.Table) {
-			if err := ctx.Err(); err != nil {
-				return status, err
-			}
-			done += int64(len(asRow(r).text))
-			if opts.Progress.Report("checking", min(done, l.text.Size), l.text.Size); !t.system {
-				a.checkRow(store.Key{Table: t.Table, ID: id}, asRow(r))
-			}
-		}
+	a := l.auditorOf(l.text, l.current)
+	a.problems = slices.Clone(l.problems)
+	if n := l.current.Txn; n > 0 {
+		a.reportAt(l.journalAt, invalid("unfolded edits", "the journal holds %d; %s", n, unfoldedHint))
+	}
+	if l.utf16 {
+		a.reportAt(0, trap("the file is UTF-16; rowfs compact FILE -o OUT writes it as UTF-8"))
+	}
+	if !l.textIsHurt {
+		a.checkSections()
+		a.checkSchema()
+	}
+	if err := a.checkRows(ctx, opts.Progress); err != nil {
+		return status, err
 	}
 	a.checkUniques()
-	status.Problems = a.found
+	status.Problems, status.Notes = a.problems, append(a.oddities, a.notes...)
 	return status, nil
+}
+
+func problemAt(offset int64, v *store.Violation) store.Problem {
+	return store.Problem{Record: -1, Offset: offset, Violation: v}
+}
+
+func (a *auditor) reportAt(offset int64, v *store.Violation) {
+	a.problems = append(a.problems, problemAt(offset, v))
 }
 
 func (a *auditor) report(key store.Key, field string, v *store.Violation) {
 	if v != nil {
-		a.add(key, at(a.draft, key, field, v))
+		a.reportAt(a.offsetOf(key), at(a.draft, key, field, v))
 	}
 }
 
-func (a *auditor) add(key store.Key, v *store.Violation) {
-	offset := a.journalAt
-	if r := asRow(a.current.Row(key)); r.dates == nil {
-		offset = r.offset
+func (a *auditor) offsetOf(key store.Key) int64 {
+	if r := asRow(a.state.Row(key)); r.dates == nil {
+		return r.offset
 	}
-	a.found = append(a.found, store.Problem{Record: -1, Offset: offset, Violation: v})
+	return a.journalAt
 }
 
-func (a *auditor) checkFile() {
-	text, def := a.text, a.model.def
-	report := func(applies bool, offset int64, v *store.Violation) {
-		if applies {
-			a.found = append(a.found, store.Problem{Record: -1, Offset: offset, Violation: v})
-		}
-	}
-	report(a.current.Txn > 0, a.journalAt, invalid("unfolded edits", "the journal holds %d; %s", a.current.Txn, unfoldedHint))
-	report(a.utf16, 0, trap("the file is UTF-16; rowfs compact FILE -o OUT writes it as UTF-8"))
-	if a.textIsHurt {
-		return
-	}
-	order, place := []string{"info", "clusters", "schema", "brokenRids", "indexes", "manualIndexes"}, 0
+func (a *auditor) checkSections() {
+	text, place := a.text, 0
+	recordsAt := slices.Index(export.SectionOrder, "records")
 	for _, section := range text.Sections {
-		i := slices.Index(order, section.Name)
-		report(i < 0, section.End, trap("the unknown section %s aborts the import", codec.Excerpt(section.Name)))
-		report(i >= 0 && (i < place || text.HasRecords && (i > 2) != (section.End > text.Records.End)), section.End,
-			trap("the section %s is out of order, as after sorting keys; that aborts the import", section.Name))
+		i := slices.Index(export.SectionOrder, section.Name)
+		if i < 0 || i == recordsAt {
+			a.reportAt(section.End, trap("the unknown section %s aborts the import", codec.Excerpt(section.Name)))
+		} else if i < place || text.HasRecords && (i > recordsAt) != (section.End > text.Records.End) {
+			a.reportAt(section.End, trap("the section %s is out of order, as after sorting keys; that aborts the import", section.Name))
+		}
 		place = max(place, i)
 	}
-	if !text.HasRecords {
-		return
+	if text.HasRecords {
+		a.checkRecordsSection()
 	}
-	count := 0
-	for _, t := range a.model.tables {
-		count += a.current.Count(t.Table)
+}
+
+func (a *auditor) checkRecordsSection() {
+	records := a.text.Records
+	_, schemaRecord := a.state.Locate(nil, codec.RID(0, 1))
+	switch {
+	case a.isEmpty(a.state):
+		a.reportAt(records.Start, trap("an empty records array aborts the import"))
+	case schemaRecord == nil && strings.HasPrefix(a.def.Engine, "3."):
+		a.reportAt(records.Start, trap("the record #0:1 is missing, which aborts the import"))
 	}
-	_, schemaRecord := a.current.Locate(nil, codec.RID(0, 1))
-	report(count == 0, text.Records.Start, trap("an empty records array aborts the import"))
-	report(count > 0 && schemaRecord == nil && strings.HasPrefix(def.Engine, "3."), text.Records.Start,
-		trap("the record #0:1 is missing, which aborts the import"))
-	report(def.Exporter >= export.BrokenRIDsSince && text.Section("brokenRids") == "", text.Records.End,
-		trap("brokenRids must follow the records, even when empty"))
-	for id, name := range def.ManualLinks {
-		_, target := a.current.Locate(nil, id)
-		report(target == nil, text.Records.End, invalid("dangling link", "the manual index %s links to the missing record #%s", name, id.Format(codec.Link)))
+	if a.def.Exporter >= export.BrokenRIDsSince && a.text.Section("brokenRids") == "" {
+		a.reportAt(records.End, trap("brokenRids must follow the records, even when empty"))
 	}
+	for id, name := range a.def.ManualLinks {
+		if _, target := a.state.Locate(nil, id); target == nil {
+			a.reportAt(records.End, invalid("dangling link", "the manual index %s links to the missing record #%s", name, id.Format(codec.Link)))
+		}
+	}
+}
+
+func (a *auditor) checkRows(ctx context.Context, progress store.Progress) error {
+	var done int64
+	for _, t := range a.tables {
+		for id, r := range a.state.Rows(t.Table) {
+			if err := ctx.Err(); err != nil {
+				return err
+			}
+			done += int64(len(asRow(r).text))
+			progress.Report("checking", min(done, a.text.Size), a.text.Size)
+			if !t.system {
+				a.checkRow(store.Key{Table: t.Table, ID: id}, asRow(r))
+			}
+		}
+	}
+	return nil
 }
 
 func (a *auditor) checkRow(key store.Key, r *row) {
 	t, record := r.table, r.record()
+	if t.class == nil && len(a.def.Clusters) > 0 && a.def.Clusters[int64(key.ID.Hi)] == "" {
+		a.report(key, "", trap("the record has no class, and the export does not list its cluster, so the import drops it"))
+	}
 	if record.Type == export.BlobRecord {
 		return
 	}
@@ -111,46 +147,43 @@ func (a *auditor) checkRow(key store.Key, r *row) {
 		a.report(key, "", invalid("abstract class", "it can have no records of its own"))
 	}
 	for _, m := range record.Members {
-		f := r.decode(&record, m)
-		_, v := a.model.admit(t.class, f.Name, f.Value, asStored(f.Value), strings.ContainsAny(f.Name, `."\`))
-		if f.Value.Kind != codec.Custom {
-			a.report(key, f.Name, cmp.Or(v, mismatch(t.class, m, f)))
-		}
-		for typ, id := range f.References {
-			if int64(id.Hi) >= 0 { // #-1:-1 is OrientDB's way to say "no record"
-				a.report(key, f.Name, a.model.checkLink(a.draft, typ, id))
-			}
-		}
+		a.checkField(key, m, r.decode(&record, m))
 	}
 	for _, f := range t.Declared {
 		if p := t.class.Property(f.Name); p != nil && p.Mandatory && p.Default == "" && record.Member(f.Name) == nil {
 			a.report(key, f.Name, invalid("mandatory", "every %s has this field", t.Name))
 		}
 	}
+	t.systemFaults(r, func(field, why string) { a.report(key, field, systemTrap(why)) })
+	if t.systemRules != nil && t.class.Is("OUser") {
+		a.notePassword(key, r.value("password"))
+	}
 }
 
-// asStored is the old value to give admit so that it checks everything, but takes a date's time of
-// day for midnight in the database's zone.
-func asStored(v codec.Value) codec.Value {
-	if v.Kind == codec.Date {
-		return v
+func (a *auditor) checkField(key store.Key, m export.Member, f store.Field) {
+	class, audit := a.of(key.Table).class, admission{model: a.model, auditing: true}
+	_, v := audit.admit(class, f.Name, f.Value, codec.Value{}, audit.mindsName(f.Name))
+	if why := a.def.Misread(class, m); why != "" {
+		v = cmp.Or(v, invalid("type", "%s", why))
 	}
-	return codec.Value{}
+	a.report(key, f.Name, v)
+	for typ, id := range f.References {
+		if int64(id.Hi) >= 0 { // #-1:-1 is OrientDB's way to say "no record"
+			a.report(key, f.Name, a.checkLink(a.draft, typ, id))
+		}
+	}
 }
 
-// mismatch finds a value that its letter does not fit.
-func mismatch(class *export.Class, m export.Member, f store.Field) *store.Violation {
-	kind := m.Kind()
-	if class.Property(m.Name) != nil || kind == codec.Untyped || f.Value.Kind == codec.Null || f.Value.Kind == kind ||
-		kind == codec.Set && f.Value.Kind == codec.LinkSet {
-		return nil
+func (a *auditor) notePassword(key store.Key, password codec.Value) {
+	if password.Kind == codec.String && !strings.HasPrefix(password.Text, "{") {
+		v := invalid("password", "it is in plain text in this file; the import hashes it")
+		a.notes = append(a.notes, problemAt(a.offsetOf(key), at(a.draft, key, "password", v)))
 	}
-	return invalid("type", "the %s %s does not fit the type %s of @fieldTypes", f.Value.Kind, show(f.Value), kind)
 }
 
 func (a *auditor) checkUniques() {
 	checked := map[*unique]bool{}
-	for _, t := range a.model.tables {
+	for _, t := range a.tables {
 		for _, u := range t.uniques {
 			if !checked[u] {
 				checked[u] = true
@@ -163,13 +196,13 @@ func (a *auditor) checkUniques() {
 func (a *auditor) checkUnique(u *unique) {
 	holders := map[string]store.Key{}
 	for _, t := range u.tables {
-		for id, r := range a.current.Rows(t.Table) {
+		for id, r := range a.state.Rows(t.Table) {
 			key := store.Key{Table: t.Table, ID: id}
 			for _, text := range u.keys(asRow(r)) {
 				if first, taken := holders[text]; !taken {
 					holders[text] = key
 				} else if first != key {
-					a.add(key, u.duplicate(a.draft, key, first, text))
+					a.reportAt(a.offsetOf(key), u.duplicate(a.draft, key, first, text))
 				}
 			}
 		}

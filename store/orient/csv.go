@@ -2,6 +2,7 @@ package orient
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 
 	"rowfs/codec"
@@ -57,9 +58,11 @@ func (form csvForm) Parse(text string, t *store.Table, old store.Row) ([]store.A
 	}
 	var set []store.Assignment
 	for name, value := range record.Pairs {
-		if earlier, had := before.Member(name.Text); had && earlier.Equal(value) {
+		earlier, had := before.Member(name.Text)
+		if had && earlier.Equal(value) {
 			continue
 		}
+		value = graft(asRow(old).value(name.Text), earlier, value)
 		if kind := asRow(old).value(name.Text).Kind; value.Kind == codec.List && len(value.Items) == 0 && kind.IsSequence() {
 			value.Kind = kind // [] is every empty collection
 		}
@@ -71,4 +74,23 @@ func (form csvForm) Parse(text string, t *store.Table, old store.Row) ([]store.A
 		}
 	}
 	return set, nil
+}
+
+// graft returns an edited value with the parts that were not edited taken from the stored one. shown is
+// how that reads back from CSV, which cannot express every value.
+func graft(stored, shown, edited codec.Value) codec.Value {
+	if shown.Equal(edited) {
+		return stored
+	}
+	if shown.Kind != edited.Kind || edited.Kind.IsScalar() || len(stored.Items) != len(shown.Items) {
+		return edited
+	}
+	from := origins(edited, shown)
+	edited.Items = slices.Clone(edited.Items)
+	for i, origin := range from {
+		if origin >= 0 {
+			edited.Items[i] = graft(stored.Items[origin], shown.Items[origin], edited.Items[i])
+		}
+	}
+	return edited
 }

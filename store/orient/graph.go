@@ -64,9 +64,9 @@ func (m *model) dropLinks(d *store.Draft, vertex store.Key, bag string, ids map[
 	if old.Kind == codec.Link {
 		record.Remove(bag)
 	} else {
-		record.Set(m.def.Encode(bag, codec.Value{Kind: old.Kind, Items: left}, codec.Null))
+		r.table.set(&record, bag, codec.Value{Kind: old.Kind, Items: left}, codec.Null)
 	}
-	m.put(d, vertex, record)
+	m.put(d, vertex, record, r.text)
 }
 
 // addLink appends to a bag, which it creates if need be.
@@ -84,12 +84,12 @@ func (m *model) addLink(d *store.Draft, vertex store.Key, bag string, id codec.I
 	case m.def.Exporter < export.BagsSince:
 		value.Kind = codec.LinkSet
 	}
-	value, v := m.admit(r.table.class, bag, value, old, false)
+	value, v := admission{model: m}.admit(r.table.class, bag, value, old, false)
 	if v != nil {
 		return at(d, vertex, bag, v)
 	}
-	record.Set(m.def.Encode(bag, value, codec.Null))
-	m.put(d, vertex, record)
+	r.table.set(&record, bag, value, codec.Null)
+	m.put(d, vertex, record, r.text)
 	return nil
 }
 

@@ -1,39 +1,84 @@
 package orient
 
 import (
+	"cmp"
+	"errors"
 	"math/big"
-	"regexp"
-	"time"
 	"unicode/utf16"
-
-	"github.com/dlclark/regexp2/v2"
 
 	"rowfs/codec"
 	"rowfs/codec/export"
 	"rowfs/codec/fieldtext"
 	"rowfs/store"
+	"rowfs/store/orient/internal/java"
+	"rowfs/store/orient/internal/zones"
 )
 
 // checkLimits applies a property's min, max and regexp.
-func (m *model) checkLimits(p *export.Property, value codec.Value) *store.Violation {
-	if p.Min != "" || p.Max != "" {
-		size, what := measure(value)
-		if low := bound(p.Min, value.Kind); size != nil && low != nil && size.Cmp(low) < 0 {
-			return invalid("min", "%s is below the minimum of %s", what, p.Min).ForNow()
-		}
-		if high := bound(p.Max, value.Kind); size != nil && high != nil && size.Cmp(high) > 0 {
-			return invalid("max", "%s is above the maximum of %s", what, p.Max)
-		}
+func (a admission) checkLimits(p *export.Property, value codec.Value) *store.Violation {
+	if p.Type.Kind == codec.Untyped {
+		return nil // OrientDB has no limits for the type ANY
+	}
+	if v := a.checkRange(p, value); v != nil {
+		return v
 	}
 	if p.Regexp == "" || value.Kind != codec.String {
 		return nil
 	}
-	if matches, err := m.pattern(p.Regexp).match(value.Text); err != nil {
-		return invalid("regexp", "the pattern %s cannot be evaluated for this text", p.Regexp)
+	pattern, err := a.pattern(p.Regexp)
+	if errors.Is(err, java.ErrUnsupported) {
+		return nil // check has a note on it
+	} else if err != nil {
+		return invalid("regexp", "the pattern %s is malformed, so OrientDB takes no text here: %v", p.Regexp, err)
+	}
+	if matches, err := pattern.Matches(value.Text); err != nil {
+		return invalid("regexp", "the pattern %s takes too long for this text", p.Regexp)
 	} else if !matches {
 		return invalid("regexp", "%s does not match %s", show(value), p.Regexp).ForNow()
 	}
 	return nil
+}
+
+func (a admission) checkRange(p *export.Property, value codec.Value) *store.Violation {
+	switch {
+	case p.Min == "" && p.Max == "":
+		return nil
+	case value.Kind.IsTime():
+		return a.checkTimeRange(p, value)
+	}
+	size, what := measure(value)
+	return checkBetween(p, size, what, bound(p.Min, value.Kind), bound(p.Max, value.Kind))
+}
+
+func checkBetween(p *export.Property, size *big.Rat, what string, low, high *big.Rat) *store.Violation {
+	if size != nil && low != nil && size.Cmp(low) < 0 {
+		return invalid("min", "%s is below the minimum of %s", what, p.Min).ForNow()
+	}
+	if size != nil && high != nil && size.Cmp(high) > 0 {
+		return invalid("max", "%s is above the maximum of %s", what, p.Max)
+	}
+	return nil
+}
+
+// checkTimeRange compares clocks, since the limits are text in the database's zone. A write must keep to
+// them in every zone that this may be, and a stored value in any.
+func (a admission) checkTimeRange(p *export.Property, value codec.Value) (broken *store.Violation) {
+	low, high, kept := bound(p.Min, value.Kind), bound(p.Max, value.Kind), false
+	for _, zone := range a.possibleZones() {
+		wall := zones.Wall(zone, value.Int)
+		if value.Kind == codec.Date {
+			wall = zones.DayOf(wall)
+		}
+		v := checkBetween(p, big.NewRat(wall, 1), show(value), low, high)
+		broken, kept = cmp.Or(broken, v), kept || v == nil
+		if kept && a.auditing {
+			return nil
+		}
+	}
+	if broken != nil && kept {
+		broken.Detail += " in some of the zones that the database may be in; " + zoneHint
+	}
+	return broken
 }
 
 // measure returns what min and max apply to, or nil, and how to speak of it.
@@ -47,7 +92,7 @@ func measure(value codec.Value) (*big.Rat, string) {
 		return count(len(utf16.Encode([]rune(value.Text))), "character(s)") // as Java counts
 	case value.Kind == codec.Binary:
 		return count(len(value.Text), "byte(s)")
-	case value.Kind.IsNumber() || value.Kind.IsTime():
+	case value.Kind.IsNumber():
 		size, _ := new(big.Rat).SetString(string(codec.AppendNumber(nil, value)))
 		return size, show(value)
 	case value.Kind.IsScalar() || value.Kind == codec.Document:
@@ -68,27 +113,18 @@ func bound(text string, kind codec.Kind) *big.Rat {
 	return limit
 }
 
-// pattern is a Java regular expression that must match a whole string.
-type pattern struct {
-	match func(string) (bool, error)
+type compiled struct {
+	pattern *java.Pattern
+	err     error
 }
 
-// pattern prefers Go's engine, which takes linear time, and backtracks only for what that lacks.
-func (m *model) pattern(source string) *pattern {
+func (m *model) pattern(source string) (*java.Pattern, error) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	if m.patterns[source] != nil {
-		return m.patterns[source]
+	c, known := m.patterns[source]
+	if !known {
+		c.pattern, c.err = java.Compile(source)
+		m.patterns[source] = c
 	}
-	p, whole := &pattern{}, `\A(?:`+source+`)\z`
-	if linear, err := regexp.Compile(whole); err == nil {
-		p.match = func(text string) (bool, error) { return linear.MatchString(text), nil }
-	} else if backtracking, err := regexp2.Compile(whole, regexp2.RE2); err == nil {
-		backtracking.MatchTimeout = time.Second
-		p.match = backtracking.MatchString
-	} else {
-		p.match = func(string) (bool, error) { return false, err }
-	}
-	m.patterns[source] = p
-	return p
+	return c.pattern, c.err
 }

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"strings"
+	"sync"
 
 	"rowfs/codec"
 	"rowfs/codec/export"
@@ -16,12 +17,17 @@ import (
 
 // loaded is one version of an export, with its journal applied.
 type loaded struct {
-	text     *export.File
-	model    *model
-	history  *store.Recent
+	original *export.File    // as the file has it
 	base     *store.Snapshot // the export itself
-	current  *store.Snapshot
-	edited   map[store.Key]bool
+	history  *eras
+	edited   map[codec.ID]bool
+
+	// text has the sections as the journal leaves them. It and current change under both the DB's lock
+	// and mu, so either is enough to read them.
+	mu      sync.Mutex
+	text    *export.File
+	current *store.Snapshot
+
 	utf16    bool
 	problems []store.Problem
 
@@ -29,6 +35,20 @@ type loaded struct {
 	journalAt  int64 // where, in the file, what rowfs appended starts or would
 	textIsHurt bool  // some of the problems are in the export, not the journal
 }
+
+func (l *loaded) model() *model { return modelOf(l.current) }
+
+func (l *loaded) now() (*export.File, *store.Snapshot) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return l.text, l.current
+}
+
+// The rules of problems that repair cannot mend.
+const (
+	repeatedRID = "repeated RID"
+	badGzip     = "gzip"
+)
 
 // watched reports progress and notices cancellation as a file is read.
 type watched struct {
@@ -53,7 +73,7 @@ type pending struct {
 }
 
 func load(ctx context.Context, file *backing.File, opts store.Options) (*loaded, error) {
-	l := &loaded{history: store.NewRecent(0, "the export"), edited: map[store.Key]bool{}}
+	l := &loaded{history: &eras{}, edited: map[codec.ID]bool{}}
 	var runs []pending
 	journal, err := l.readText(watched{ctx, file, opts.Progress}, opts.MaxSize, func(raw export.Raw) {
 		var last *pending
@@ -77,17 +97,44 @@ func load(ctx context.Context, file *backing.File, opts store.Options) (*loaded,
 	if err != nil {
 		return nil, err
 	}
-	l.model, l.journal = newModel(def), export.ParseJournal(journal)
-	l.build(runs)
+	def.Zone = opts.Zone
+	l.original, l.journal = l.text, export.ParseJournal(journal)
+	l.build(newModel(def), runs)
 	l.textIsHurt = len(l.problems) > 0
 	for i, piece := range l.journal {
-		if piece.Err != nil {
-			l.problems = append(l.problems, l.journalProblem(i, piece.Err))
+		if err := l.replay(piece, l.journal[i+1:]); err != nil {
+			l.problems = append(l.problems, l.journalProblem(i, err))
 			break
 		}
-		l.record(l.redo(piece.Entry), piece.Comment)
 	}
 	return l, nil
+}
+
+// replay applies a piece of the journal, unless it is damaged.
+func (l *loaded) replay(piece export.JournalPiece, later []export.JournalPiece) error {
+	if piece.Err != nil {
+		return piece.Err
+	}
+	if len(piece.Sections) > 0 {
+		next, err := evolve(l.text, l.current, piece.Sections, later)
+		if err == nil {
+			l.enter(next, piece.Entry)
+		}
+		return err
+	}
+	d, err := l.redo(piece.Entry)
+	if err == nil {
+		l.record(d, piece.Comment)
+	}
+	return err
+}
+
+func damageProblem(damage export.Damage) store.Problem {
+	v := invalid("malformed export", "%s", damage.Reason)
+	if v.Row = strings.TrimPrefix(damage.RID, "#"); v.Row != "" {
+		v.Rule, v.Detail = "malformed record", fmt.Sprintf("%s: %s", damage.RID, damage.Reason)
+	}
+	return problemAt(damage.Offset, v)
 }
 
 func (l *loaded) journalProblem(i int, err error) store.Problem {
@@ -114,14 +161,11 @@ func (l *loaded) readText(source watched, maxSize int64, visit func(export.Raw))
 		return nil, err
 	}
 	for _, damage := range l.text.Damage {
-		v := invalid("malformed export", "%s", damage.Reason)
-		if v.Row = strings.TrimPrefix(damage.RID, "#"); v.Row != "" {
-			v.Rule, v.Detail = "malformed record", fmt.Sprintf("%s: %s", damage.RID, damage.Reason)
-		}
-		l.problems = append(l.problems, store.Problem{Record: -1, Offset: damage.Offset, Violation: v})
+		l.problems = append(l.problems, damageProblem(damage))
 	}
-	if l.journalAt = l.text.Size; err != nil {
-		l.problems = append(l.problems, store.Problem{Record: -1, Offset: l.text.Size, Violation: invalid("gzip", "%v", err)})
+	l.journalAt = l.text.Size
+	if err != nil {
+		l.problems = append(l.problems, problemAt(l.text.Size, invalid(badGzip, "%v", err)))
 		packed = nil // where its members end is unknown
 	}
 	if packed == nil {
@@ -151,8 +195,7 @@ func (l *loaded) decodeUTF16(r io.Reader) (io.Reader, error) {
 	return strings.NewReader(text), err
 }
 
-func (l *loaded) build(runs []pending) {
-	m := l.model
+func (l *loaded) build(m *model, runs []pending) {
 	owners := map[uint64]map[*table]bool{} // by cluster
 	for _, run := range runs {
 		cluster := run.ids[0].Hi
@@ -161,13 +204,7 @@ func (l *loaded) build(runs []pending) {
 		}
 		owners[cluster][m.tableFor(run.class, int64(cluster))] = true
 	}
-	for _, piece := range l.journal {
-		for _, item := range piece.Records {
-			if raw, err := item.Raw(); err == nil && raw.Text != "" {
-				m.tableFor(raw.Class, int64(raw.ID.Hi))
-			}
-		}
-	}
+	m.addTablesFor(l.journal)
 	d := store.NewSnapshot(m.schema, l.history).Draft(0)
 	for _, run := range runs {
 		highest := run.ids[0]
@@ -179,7 +216,7 @@ func (l *loaded) build(runs []pending) {
 				taken = other != nil
 			}
 			if r.table = t; taken || !d.Load(store.Key{Table: t.Table, ID: id}, r) {
-				v := invalid("repeated RID", "an earlier record has the RID #%s too; only that one is shown", id.Format(codec.Link))
+				v := invalid(repeatedRID, "an earlier record has the RID #%s too; only that one is shown", id.Format(codec.Link))
 				v.Table, v.Row = t.Name, id.Format(codec.Link)
 				l.problems = append(l.problems, store.Problem{Record: -1, Offset: r.offset, Violation: v})
 			}
@@ -189,12 +226,12 @@ func (l *loaded) build(runs []pending) {
 	}
 	l.base = d.Freeze()
 	l.current = l.base
-	l.history.Begin(l.base)
+	l.history.begin(l.base, nil)
 	m.complete(l.base, l.text)
 }
 
 // redo returns a draft with a journal entry applied.
-func (l *loaded) redo(e export.Entry) *store.Draft {
+func (l *loaded) redo(e export.Entry) (*store.Draft, error) {
 	d := l.current.Draft(e.Date)
 	for _, item := range e.Records {
 		raw, _ := item.Raw() // ParseJournal has checked it
@@ -202,19 +239,26 @@ func (l *loaded) redo(e export.Entry) *store.Draft {
 		if old != nil {
 			d.Put(key, nil)
 		}
-		if raw.Text != "" {
-			t := l.model.tableFor(raw.Class, int64(raw.ID.Hi))
-			d.Put(store.Key{Table: t.Table, ID: raw.ID}, t.successor(asRow(old), raw.Text, e.Date))
+		if raw.Text == "" {
+			continue
 		}
+		t := l.model().tableOf(raw.Class, int64(raw.ID.Hi))
+		if t == nil {
+			return nil, fmt.Errorf("the class %s came with an entry that was lost", raw.Class)
+		}
+		d.Put(store.Key{Table: t.Table, ID: raw.ID}, t.successor(asRow(old), raw.Text, e.Date))
 	}
-	return d
+	return d, nil
 }
 
 // record makes a draft that is in the journal the current state.
 func (l *loaded) record(d *store.Draft, comment string) {
 	for _, c := range d.Touched() {
-		l.edited[c.Key] = true
-		l.model.used(c.ID)
+		l.edited[c.ID] = true
+		l.model().used(c.ID)
 	}
-	l.current, _ = l.history.Record(d, comment)
+	next, _ := l.history.latest().Record(d, comment)
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.current = next
 }

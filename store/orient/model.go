@@ -10,8 +10,6 @@ import (
 
 	"rowfs/codec"
 	"rowfs/codec/export"
-	"rowfs/codec/fieldtext"
-	"rowfs/codec/jsonscan"
 	"rowfs/store"
 )
 
@@ -20,12 +18,13 @@ type model struct {
 	def    *export.Schema
 	schema *store.Schema
 	tables []*table
+	guess  func() zoneGuess
 
 	mu       sync.Mutex          // guards what follows
 	next     map[int64]int64     // by cluster: above every position that was ever used
 	linked   map[codec.ID]bool   // positions from next on that a dangling link points at
 	searched map[int64]bool      // the clusters that linked covers
-	patterns map[string]*pattern // by source
+	patterns map[string]compiled // by source
 }
 
 // table is a class, or the records without one of a cluster.
@@ -39,11 +38,23 @@ type table struct {
 	vertex   bool
 	edge     bool
 	uniques  []*unique
+	// isImplied means that only records name the class. The importer creates it.
+	isImplied   bool
+	systemRules []systemRule
+}
+
+func modelOf(s *store.Snapshot) *model {
+	m, _ := s.Schema.Rules.(*model)
+	return m
+}
+
+func (m *model) isEmpty(s *store.Snapshot) bool {
+	return !slices.ContainsFunc(m.tables, func(t *table) bool { return s.Count(t.Table) > 0 })
 }
 
 func newModel(def *export.Schema) *model {
-	m := &model{def: def, next: map[int64]int64{}, linked: map[codec.ID]bool{}, searched: map[int64]bool{}, patterns: map[string]*pattern{}}
-	m.schema = &store.Schema{Name: def.Name, IDKind: codec.Link, IDField: "@rid", Rules: m, Forms: []store.RowForm{csvForm{}}}
+	m := &model{def: def, next: map[int64]int64{}, linked: map[codec.ID]bool{}, searched: map[int64]bool{}, patterns: map[string]compiled{}}
+	m.schema = &store.Schema{Name: def.Name, IDKind: codec.Link, IDField: "@rid", Rules: m, Forms: []store.RowForm{csvForm{}}, Zone: def.Zone}
 	for _, class := range def.Classes {
 		m.addClass(class)
 	}
@@ -70,6 +81,11 @@ func (m *model) addClass(class *export.Class) *table {
 	}
 	for _, p := range class.Properties {
 		t.Declared = append(t.Declared, store.Field{Name: p.Name, Type: p.Type, Access: t.access(p.Name)})
+	}
+	for _, rule := range systemRules {
+		if class.Is(rule.class) {
+			t.systemRules = append(t.systemRules, rule)
+		}
 	}
 	for _, end := range []string{"out", "in"} {
 		if t.edge && !t.Declares(end) { // most schemas leave these out
@@ -108,17 +124,47 @@ func (m *model) clusterTable(cluster int64) *table {
 	return m.add(t)
 }
 
-// tableFor returns where a record belongs, adding a table if there is none. It is for loading only.
+// tableOf returns where a record belongs, or nil.
+func (m *model) tableOf(className string, cluster int64) *table {
+	name := m.clusterTableName(cluster)
+	if class := m.def.Class(className); class != nil {
+		name = class.Name
+	} else if className != "" {
+		return nil
+	}
+	if t := m.schema.Table(name); t != nil {
+		return m.of(t)
+	}
+	return nil
+}
+
+// tableFor is tableOf that adds a table if there is none. It is for before the first snapshot only.
 func (m *model) tableFor(className string, cluster int64) *table {
 	if className == "" {
 		return m.clusterTable(cluster)
 	}
-	if class := m.def.Class(className); class != nil {
-		return m.of(m.schema.Table(class.Name))
+	if t := m.tableOf(className, cluster); t != nil {
+		return t
 	}
 	class := &export.Class{Name: strings.Clone(className), Clusters: []int64{cluster}}
 	m.def.AddClass(class)
-	return m.addClass(class)
+	t := m.addClass(class)
+	t.isImplied = true
+	return t
+}
+
+// addTablesFor makes room for the records of a journal, up to its next edit of the schema.
+func (m *model) addTablesFor(journal []export.JournalPiece) {
+	for _, piece := range journal {
+		if len(piece.Sections) > 0 {
+			return
+		}
+		for _, item := range piece.Records {
+			if raw, err := item.Raw(); err == nil && raw.Text != "" {
+				m.tableFor(raw.Class, int64(raw.ID.Hi))
+			}
+		}
+	}
 }
 
 func (m *model) of(t *store.Table) *table { return m.tables[t.Position] }
@@ -147,14 +193,8 @@ func (m *model) complete(s *store.Snapshot, file *export.File) {
 		t.chooseName(s)
 		t.Description = t.describe()
 	}
-	var sections []fieldtext.Member
-	for _, section := range file.Sections {
-		if slices.Contains([]string{"info", "clusters", "schema", "indexes"}, section.Name) {
-			tree, _ := jsonscan.Parse(section.Text, jsonscan.Export)
-			sections = append(sections, fieldtext.Member{Name: section.Name, Value: tree, Type: codec.TypeOf(tree.Kind)})
-		}
-	}
-	m.schema.JSON = fieldtext.Codec{}.AppendRow(nil, sections, fieldtext.Indented)
+	m.schema.JSON = schemaText(file)
+	m.guessZoneLazily(s)
 }
 
 func (t *table) chooseName(s *store.Snapshot) {

@@ -1,7 +1,6 @@
 package orient
 
 import (
-	"cmp"
 	"slices"
 
 	"rowfs/codec"
@@ -16,6 +15,8 @@ type row struct {
 	// offset is where the text stands in the export. An edited record has dates instead.
 	offset int64
 	dates  *dates
+	// isCarried means that the text was written under another version of the schema.
+	isCarried bool
 }
 
 type dates struct {
@@ -98,16 +99,30 @@ func (t *table) successor(old *row, text string, date int64) *row {
 	return next
 }
 
-// put stores a record as the next version of what the draft started with.
-func (m *model) put(d *store.Draft, key store.Key, record export.Record) {
+// put stores a record as the next version of what the draft started with. text is what it was parsed
+// from, and keeps its bytes as far as it can; a new record has none.
+func (m *model) put(d *store.Draft, key store.Key, record export.Record, text string) {
 	t, old := m.of(key.Table), asRow(d.Before(key))
 	if old != nil {
 		record.Version = old.record().Version
 	}
 	record.Version++
+	if text != "" {
+		d.Put(key, t.successor(old, record.Over(text), d.Date))
+		return
+	}
 	record.RID = "#" + key.ID.Format(codec.Link)
 	if t.class != nil {
-		record.Class = cmp.Or(record.Class, t.Name)
+		record.Class = t.Name
 	}
 	d.Put(key, t.successor(old, codec.Frozen(record.Append(nil, m.def.Exporter)), d.Date))
+}
+
+// set gives a record's field a value. What that shares with the old one keeps its text.
+func (t *table) set(record *export.Record, name string, value codec.Value, nullKind codec.Kind) {
+	if old := record.Member(name); old != nil {
+		*old = t.model.def.Amend(t.class, *old, value, nullKind)
+	} else {
+		record.Set(t.model.def.Encode(name, value, nullKind))
+	}
 }

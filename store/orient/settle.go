@@ -34,7 +34,7 @@ func (m *model) Settle(d *store.Draft) error {
 func (m *model) checkRecord(d *store.Draft, c store.Change) *store.Violation {
 	t := m.of(c.Table)
 	if c.New == nil {
-		if !slices.ContainsFunc(m.tables, func(t *table) bool { return d.Count(t.Table) > 0 }) {
+		if m.isEmpty(&d.Snapshot) {
 			return at(d, c.Key, "", trap("an export without any record cannot be imported"))
 		}
 		return nil
@@ -53,7 +53,21 @@ func (m *model) checkRecord(d *store.Draft, c store.Change) *store.Violation {
 			return v
 		}
 	}
-	return nil
+	return t.checkSystemRules(d, c)
+}
+
+// checkSystemRules refuses only what the change itself breaks.
+func (t *table) checkSystemRules(d *store.Draft, c store.Change) (broken *store.Violation) {
+	known := map[string]bool{}
+	if c.Old != nil {
+		t.systemFaults(asRow(c.Old), func(field, _ string) { known[field] = true })
+	}
+	t.systemFaults(asRow(c.New), func(field, why string) {
+		if broken == nil && (!known[field] || !asRow(c.Old).value(field).Equal(asRow(c.New).value(field))) {
+			broken = at(d, c.Key, field, systemTrap(why))
+		}
+	})
+	return broken
 }
 
 func has(r store.Row, field string) bool {
@@ -94,10 +108,19 @@ func (m *model) checkLink(d *store.Draft, typ *codec.Type, id codec.ID) *store.V
 	if r == nil {
 		return invalid("dangling link", "there is no record #%s", id.Format(codec.Link))
 	}
-	if typ.Table != "" && !m.of(target.Table).class.Is(typ.Table) {
+	if typ.Table != "" && !m.fitsLinkedClass(target, asRow(r), typ.Table) {
 		return invalid("linked class", "%s is not a %s", d.Describe(target), typ.Table)
 	}
 	return nil
+}
+
+// fitsLinkedClass is as lenient as OrientDB, which goes by the cluster first, passes a document that has
+// no class, and does not check a link to a user or a role.
+func (m *model) fitsLinkedClass(target store.Key, r *row, linked string) bool {
+	if r.table.class.Is(linked) || m.def.Class(linked).Is("OIdentity") || r.table.class == nil && r.record().Type != export.BlobRecord {
+		return true
+	}
+	return slices.ContainsFunc(m.family(linked), func(t *table) bool { return slices.Contains(t.clusters, int64(target.ID.Hi)) })
 }
 
 // inbound is a field with a link to one of the records that were searched for.

@@ -1,6 +1,7 @@
 package orient
 
 import (
+	"cmp"
 	"slices"
 	"strings"
 
@@ -34,34 +35,66 @@ func (m *model) Stage(d *store.Draft, e store.Edit) error {
 			u.prepare(&d.Snapshot)
 		}
 	}
-	var record export.Record
-	switch {
-	case e.Op == store.Delete:
+	if e.Op == store.Delete {
 		d.Put(e.Key, nil)
 		return nil
-	case e.Op == store.Restore:
-		record = asRow(e.Row).record()
-	case old != nil:
-		record = old.record()
-	case t.blobs:
-		record = export.Record{Type: export.BlobRecord, Members: []export.Member{{Name: export.BlobField, Text: `""`}}}
 	}
-	if e.Op == store.Insert && t.class != nil {
-		e.Set = slices.Clone(e.Set)
-		for _, p := range t.class.Properties {
-			if p.Default != "" && !slices.ContainsFunc(e.Set, func(set store.Assignment) bool { return set.Name == p.Name }) {
-				e.Set = append(e.Set, store.Assignment{Name: p.Name, Remove: true})
-			}
+	start := old
+	if e.Op == store.Restore {
+		start = asRow(e.Row)
+		if err := m.checkCarried(d, e.Key, old, start); err != nil {
+			return err
 		}
 	}
+	record, text := t.emptyRecord(), ""
+	if start != nil {
+		record, text = start.record(), start.text
+	}
 	unchanged := slices.Clone(record.Members)
-	for _, set := range e.Set {
+	for _, set := range t.withDefaults(e) {
 		if v := m.assign(d, e.Key, &record, set); v != nil {
 			return at(d, e.Key, set.Name, v)
 		}
 	}
 	if e.Op != store.Update || !slices.Equal(unchanged, record.Members) {
-		m.put(d, e.Key, record)
+		m.put(d, e.Key, record, text)
+	}
+	return nil
+}
+
+func (t *table) emptyRecord() export.Record {
+	if t.blobs {
+		return export.Record{Type: export.BlobRecord, Members: []export.Member{{Name: export.BlobField, Text: `""`}}}
+	}
+	return export.Record{}
+}
+
+// withDefaults returns an edit's assignments, and for an insert one for each default that they leave out.
+func (t *table) withDefaults(e store.Edit) []store.Assignment {
+	if e.Op != store.Insert || t.class == nil {
+		return e.Set
+	}
+	all := slices.Clone(e.Set)
+	for _, p := range t.class.Properties {
+		if p.Default != "" && !slices.ContainsFunc(e.Set, func(set store.Assignment) bool { return set.Name == p.Name }) {
+			all = append(all, store.Assignment{Name: p.Name, Remove: true})
+		}
+	}
+	return all
+}
+
+// checkCarried judges the values that come back from under another schema.
+func (m *model) checkCarried(d *store.Draft, key store.Key, old, restored *row) error {
+	if !restored.isCarried || restored.table.system {
+		return nil
+	}
+	for _, f := range restored.AppendFields(nil) {
+		if old != nil && has(old, f.Name) && old.value(f.Name).Equal(f.Value) {
+			continue
+		}
+		if _, v := (admission{model: m, auditing: true}).admit(restored.table.class, f.Name, f.Value, codec.Value{}, false); v != nil {
+			return at(d, key, f.Name, v)
+		}
 	}
 	return nil
 }
@@ -97,7 +130,7 @@ func (m *model) assign(d *store.Draft, key store.Key, record *export.Record, set
 	}
 	if set.Remove && p != nil && p.Default != "" { // the importer would fill it in again
 		var v *store.Violation
-		if set.Value, v = defaultValue(p, d.Date); v != nil {
+		if set.Value, v = m.defaultValue(p, d.Date); v != nil {
 			return v
 		}
 		set.Remove = false
@@ -108,18 +141,29 @@ func (m *model) assign(d *store.Draft, key store.Key, record *export.Record, set
 	if set.Remove && member == nil || !set.Remove && member != nil && canonical(set.Value).Equal(canonical(old)) && (old.Kind != codec.Null || set.NullKind == oldType.Kind) {
 		return nil
 	}
-	if p != nil && p.ReadOnly && !d.IsNew(key) {
-		return store.Violate(store.Forbidden, "readonly", "it can be set only when the record is inserted")
-	}
 	if set.Remove {
 		record.Remove(set.Name)
-		return nil
+		return checkReadOnly(d, key, p)
 	}
-	value, v := m.admit(t.class, set.Name, set.Value, old, member == nil)
-	if v == nil && (member == nil || value.Kind == codec.Null || !value.Equal(old)) {
-		record.Set(m.def.Encode(set.Name, value, set.NullKind))
+	value, v := admission{model: m}.admit(t.class, set.Name, set.Value, old, member == nil)
+	if v == nil && member != nil && value.Kind != codec.Null && value.Equal(old) {
+		return nil // as a day is that was written without its zone
+	}
+	if member != nil {
+		v = cmp.Or(checkReadOnly(d, key, p), v)
+	}
+	if v == nil {
+		t.set(record, set.Name, value, set.NullKind)
 	}
 	return v
+}
+
+// checkReadOnly is for a field that has a value. OrientDB lets an update give it its first.
+func checkReadOnly(d *store.Draft, key store.Key, p *export.Property) *store.Violation {
+	if p != nil && p.ReadOnly && !d.IsNew(key) {
+		return store.Violate(store.Forbidden, "readonly", "it can be set only once")
+	}
+	return nil
 }
 
 func (m *model) assignBlob(record *export.Record, set store.Assignment) *store.Violation {
@@ -133,11 +177,11 @@ func (m *model) assignBlob(record *export.Record, set store.Assignment) *store.V
 }
 
 // defaultValue evaluates what OrientDB allows as a default, as far as that needs no engine.
-func defaultValue(p *export.Property, now int64) (codec.Value, *store.Violation) {
+func (m *model) defaultValue(p *export.Property, now int64) (codec.Value, *store.Violation) {
 	text := p.Default
 	switch call := strings.ToLower(text); {
 	case (call == "sysdate()" || call == "date()") && p.Type.Kind == codec.Date:
-		return codec.Value{Kind: codec.Date, Int: now - now%millisPerDay}, nil
+		return m.today(now), nil
 	case call == "sysdate()" || call == "date()":
 		return codec.Value{Kind: codec.DateTime, Int: now}, nil
 	case call == "uuid()":
@@ -147,9 +191,11 @@ func defaultValue(p *export.Property, now int64) (codec.Value, *store.Violation)
 	case strings.HasSuffix(text, ")"):
 		return codec.Value{}, store.Violate(store.Invalid, "default", "only OrientDB can evaluate %s; give the field a value", text)
 	}
-	parse := func() (codec.Value, error) { return fieldtext.Codec{}.Parse(text, p.Type, codec.Value{}) }
+	parse := func() (codec.Value, error) {
+		return fieldtext.Codec{Zone: m.def.Zone}.Parse(text, p.Type, codec.Value{})
+	}
 	if !p.Type.Kind.IsScalar() {
-		parse = func() (codec.Value, error) { return fieldtext.Codec{}.ParseItem(text, p.Type) }
+		parse = func() (codec.Value, error) { return fieldtext.Codec{Zone: m.def.Zone}.ParseItem(text, p.Type) }
 	}
 	v, err := parse()
 	if err != nil {

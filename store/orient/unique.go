@@ -8,6 +8,7 @@ import (
 	"rowfs/codec/export"
 	"rowfs/codec/fieldtext"
 	"rowfs/store"
+	"rowfs/store/orient/internal/java"
 )
 
 // unique is a unique index, over a class and its descendants.
@@ -68,7 +69,7 @@ func (u *unique) keys(r *row) []string {
 			} else if part.Kind == codec.Decimal {
 				part.Text = codec.ReducedDecimal(part.Text)
 			} else if part.Kind == codec.String && f.IgnoreCase {
-				part.Text = strings.ToLower(part.Text)
+				part.Text = java.Lower(part.Text)
 			}
 			for _, key := range keys {
 				if i > 0 {

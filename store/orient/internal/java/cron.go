@@ -26,8 +26,9 @@ var cronFields = []cronField{
 	{name: "year", least: 1970, most: 9999},
 }
 
-// CheckCron checks the form of a Quartz cron expression, as OrientDB's scheduler takes it.
-func CheckCron(rule string) error {
+// CheckCron checks the form of a Quartz cron expression, as OrientDB's scheduler takes it: one that
+// is over by this year has no next time.
+func CheckCron(rule string, year int) error {
 	const dayOfMonth, dayOfWeek = 3, 5
 	fields := strings.Fields(strings.ToUpper(rule))
 	if len(fields) <= dayOfWeek {
@@ -43,7 +44,17 @@ func CheckCron(rule string) error {
 			}
 		}
 	}
+	if len(fields) >= len(cronFields) && isOver(fields[len(cronFields)-1], year) {
+		return errors.New("its years are over")
+	}
 	return nil
+}
+
+func isOver(years string, now int) bool {
+	return !slices.ContainsFunc(strings.FieldsFunc(years, func(c rune) bool { return c == ',' || c == '-' }), func(text string) bool {
+		year, err := strconv.Atoi(text)
+		return err != nil || year >= now
+	})
 }
 
 func (f cronField) allows(part string) bool {

@@ -65,9 +65,9 @@ func TestLower(t *testing.T) {
 func TestCron(t *testing.T) {
 	for rule, valid := range map[string]bool{
 		"0 0/5 * * * ?": true, "0 15 10 ? jan-mar MON-FRI 2099": true, "0 0 0 L * ?": true, "0 0 0 ? * 6#3": true,
-		"* * * * *": false, "0 0 0 * * *": false, "60 0 0 * * ?": false, "0 0 0 ? * FUNDAY": false,
+		"* * * * *": false, "0 0 0 1 1 ? 2001-2003": false, "0 0 0 * * *": false, "60 0 0 * * ?": false, "0 0 0 ? * FUNDAY": false,
 	} {
-		if err := CheckCron(rule); (err == nil) != valid {
+		if err := CheckCron(rule, 2026); (err == nil) != valid {
 			t.Errorf("%s gives %v", rule, err)
 		}
 	}
