@@ -88,8 +88,8 @@ func (c *conversation) serve(request control.Request) (Reply, error) {
 		c.txn = c.fs.begin(c.who)
 		return Reply{Name: c.txn.name}, nil
 	case control.Revert:
-		changes, err := c.fs.db.Revert(request.Txn, edit.Comment(c.who, fmt.Sprintf("reverted transaction %d", request.Txn)))
-		return Reply{Summary: changelog.Summary(changes)}, c.refuse(path.Join(MetaDir, "changes", strconv.Itoa(request.Txn)), err)
+		reply, err := c.revert(request.Txn)
+		return reply, c.refuse(path.Join(MetaDir, "changes", strconv.Itoa(request.Txn)), err)
 	case control.Restore:
 		reply, err := c.restore(request.Restore)
 		return reply, c.refuse(path.Join(MetaDir, "at", request.Restore.At), err)
@@ -119,6 +119,15 @@ func (c *conversation) refuse(path string, err error) error {
 
 func (f *FS) diff(after *store.Snapshot, changes []store.Change) []byte {
 	return changelog.Differ{After: after, Names: f.opts.Names}.Append(nil, changes)
+}
+
+func (c *conversation) revert(txn int) (Reply, error) {
+	schema := c.fs.db.Current().Schema
+	changes, err := c.fs.db.Revert(txn, edit.Comment(c.who, fmt.Sprintf("reverted transaction %d", txn)))
+	if len(changes) == 0 && c.fs.db.Current().Schema != schema {
+		return Reply{Summary: changelog.SchemaSummary}, err
+	}
+	return Reply{Summary: changelog.Summary(changes)}, err
 }
 
 func (c *conversation) restore(r Restoration) (reply Reply, err error) {

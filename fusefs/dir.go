@@ -17,7 +17,7 @@ func (f *FS) siteIn(parent NodeID, name string, who Caller) (nodes.Ref, edit.Sit
 		return dir, edit.Site{}, err
 	}
 	place, ok := dir.Item.(tree.Place)
-	if !ok || !dir.IsWritable() {
+	if !ok || !dir.Accepts(place) {
 		return dir, edit.Site{}, syscall.EROFS
 	}
 	return dir, edit.Site{Dir: place, Name: name, Path: path.Join(f.nodes.Path(dir), name), Who: who}, nil

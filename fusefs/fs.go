@@ -60,7 +60,7 @@ func New(db *store.DB, opts Options) *FS {
 	}
 	f := &FS{db: db, opts: opts, former: edit.NewFormer(db)}
 	live := f.editorConfig(db)
-	live.Careful = opts.Careful
+	live.Careful, live.Schema = opts.Careful, db
 	live.Access = func() Attr { return f.names.Root().FileAttr(0, true) }
 	live.Refused = f.refused
 	f.live = edit.New(live)

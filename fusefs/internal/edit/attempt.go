@@ -4,6 +4,7 @@ import (
 	"errors"
 	"slices"
 
+	"rowfs/fusefs/internal/tree"
 	"rowfs/store"
 )
 
@@ -40,7 +41,7 @@ func (w *Writer) newAttempt() *attempt {
 
 func (a *attempt) change(reach reach) change {
 	w, verb := a.writer, "wrote"
-	if !w.file.Resolved(w.editor.Current()).Dir.IsRow {
+	if w.file.IsNewRow(w.editor.Current()) {
 		verb = "inserted"
 	}
 	return change{site: w.site, verb: verb, size: len(w.text.data), reach: reach, emptying: len(w.text.data) == 0, apply: a.apply}
@@ -65,6 +66,9 @@ func (a *attempt) apply(d *store.Draft, trial bool) error {
 
 // try returns what committing the text as finished would do.
 func (w *Writer) try() ([]store.Change, error) {
+	if w.file == tree.SchemaFile {
+		return nil, w.trySchema()
+	}
 	return w.editor.try(w.newAttempt().change(collectRows))
 }
 
@@ -72,6 +76,9 @@ func (w *Writer) try() ([]store.Change, error) {
 func (w *Writer) commit(reach reach) ([]store.Change, error) {
 	e := w.editor
 	e.dropHold(w.file) // even if the text is refused, the old value stays
+	if w.file == tree.SchemaFile {
+		return nil, w.commitSchema()
+	}
 	a := w.newAttempt()
 	changes, err := e.commit(a.change(reach))
 	for retries := 0; a.appended && hasCause(err, store.Conflict) && retries < appendRetries; retries++ {

@@ -86,7 +86,7 @@ func (w *Writer) closeEmptied() error {
 // awaitsContent reports whether this is a new row's file with nothing in it yet. Some editors create
 // and close that before they start.
 func (w *Writer) awaitsContent() bool {
-	return w.writes == 0 && w.text.size() == 0 && !w.file.Resolved(w.editor.Current()).Dir.IsRow
+	return w.writes == 0 && w.text.size() == 0 && w.file.IsNewRow(w.editor.Current())
 }
 
 func (w *Writer) closeWritten(who vfs.Caller) error {

@@ -38,8 +38,10 @@ type Probe interface {
 // Config says what an Editor works on.
 type Config struct {
 	// Tree is the live database or a *store.Txn.
-	Tree  store.Tree
-	Names bool
+	Tree store.Tree
+	// Schema takes the saves of tree.SchemaFile; nil if there can be none.
+	Schema SchemaTarget
+	Names  bool
 	// Careful refuses saves that empty a file or delete rows.
 	Careful bool
 	Clock   Clock

@@ -65,7 +65,7 @@ func (f *Former) fields(key store.Key, name string) (fields []store.Field) {
 		versions = append(versions, version{key.Table, row})
 	}
 	for _, v := range slices.Backward(versions) {
-		if field, ok := v.row.Field(name); ok && v.table == key.Table {
+		if field, ok := v.row.Field(name); ok && v.table.Name == key.Table.Name {
 			fields = append(fields, field)
 		}
 	}

@@ -176,7 +176,7 @@ func (e *Editor) isAtWork(h *hold) bool {
 }
 
 var (
-	errRowFile = store.Violate(store.Forbidden, "row file", "removing it changes nothing; rmdir on the row's directory deletes the row")
+	errRowFile = store.Violate(store.Forbidden, "derived file", "removing it changes nothing; to delete a row, use rmdir on its directory")
 	errAside   = store.Violate(store.Forbidden, "renamed aside", "no save followed, and resetting the field would delete rows, so it is back; rm resets it")
 )
 

@@ -49,6 +49,8 @@ type destination struct {
 func destinationOf(t tree.Tree, site Site) destination {
 	table := t.Schema.Table(site.Dir.Table)
 	switch {
+	case site.Dir.IsMeta && site.Name == tree.SchemaName:
+		return destination{file: tree.SchemaFile, exists: true}
 	case table == nil || site.Name[0] == '.':
 	case site.Dir.IsRow:
 		_, row, err := site.Dir.RowIn(t.Snapshot)

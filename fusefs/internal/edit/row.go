@@ -16,7 +16,7 @@ func (e *Editor) Mkdir(site Site) (tree.Place, error) {
 	e.lockFor(site.Who)
 	defer e.unlock()
 	schema := e.Current().Schema
-	if site.Dir.IsRoot() || site.Dir.IsRow {
+	if site.Dir.Table == "" || site.Dir.IsRow {
 		return tree.Place{}, e.refuse(site, nil, store.Violate(store.Forbidden, "directory", "only a table can get a new directory, which is a row"))
 	}
 	if _, extension := tree.CutExtension(schema, site.Name); extension != "" || site.Name[0] == '.' {

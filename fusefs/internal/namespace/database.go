@@ -27,6 +27,7 @@ type Source interface {
 	Status() store.Status
 	Owner() store.Owner
 	Refusal() error
+	CanEditSchema() bool
 }
 
 // Workspace is the reading side of a tree that changes.

@@ -108,7 +108,7 @@ func (changesDir) lookup(v *View, name string, _ vfs.Caller) (Found, error) {
 	return v.frozen(edition{history: s.History}, func() (*Content, error) {
 		var diff []byte
 		err := v.db.cfg.Source.Visit(context.Background(), s.History, n, n, func(commit *store.Commit) {
-			diff = changelog.Differ{After: commit.After.Freeze(), Names: v.db.cfg.Names}.Append(nil, commit.Changes)
+			diff = changelog.Differ{After: commit.After.Freeze(), Names: v.db.cfg.Names}.AppendCommit(nil, commit)
 		})
 		return v.content(diff, s.History.Date(n)), err
 	})

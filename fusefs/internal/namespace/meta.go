@@ -21,19 +21,33 @@ import (
 //go:embed help.txt
 var helpText string
 
-// topDir is .rowfs. Only the live tree's has the history and the transactions.
-type topDir struct{ tree.Directory }
+// editsSchema reports whether schema.json can be saved, and so .rowfs can have temporary files.
+func (v *View) editsSchema() bool {
+	return v.IsLive() && v.IsWritable() && v.db.cfg.Source.CanEditSchema()
+}
 
-func (topDir) list(v *View, after uint64, yield func(vfs.Dirent) bool) {
-	entries := []vfs.Dirent{{Name: "help"}, {Name: "status"}, {Name: "errors"}, {Name: "schema.json"}, {Name: "dump"}}
+// Accepts reports whether files can be made, removed and renamed in a directory.
+func (v *View) Accepts(dir tree.Place) bool {
+	return v.IsWritable() && (!dir.IsMeta || v.editsSchema())
+}
+
+// listMeta lists .rowfs. Only the live tree's has the history and the transactions.
+func (v *View) listMeta(after uint64, yield func(vfs.Dirent) bool) {
+	entries := []vfs.Dirent{{Name: "help"}, {Name: "status"}, {Name: "errors"}, {Name: tree.SchemaName}, {Name: "dump"}}
 	if v.IsLive() {
 		entries = append(entries, vfs.Dirent{Name: "log"}, vfs.Dirent{Name: "changes", Type: fs.ModeDir},
 			vfs.Dirent{Name: "at", Type: fs.ModeDir}, vfs.Dirent{Name: control.TxnDir, Type: fs.ModeDir})
 	}
+	if v.editsSchema() {
+		entries = v.work.Amend(tree.SchemaFile.Dir, entries)
+	}
 	vfs.ListAfter(entries, after, yield)
 }
 
-func (topDir) lookup(v *View, name string, who vfs.Caller) (Found, error) {
+func (v *View) lookupMeta(name string, who vfs.Caller) (Found, error) {
+	if extra, _ := v.Overlaid(tree.SchemaFile.Dir, name); extra != nil || name == tree.SchemaName && v.editsSchema() {
+		return v.lookupInTree(tree.SchemaFile.Dir, name)
+	}
 	t, err := v.Tree()
 	if err != nil {
 		return Found{}, err
@@ -45,7 +59,7 @@ func (topDir) lookup(v *View, name string, who vfs.Caller) (Found, error) {
 		return v.frozenText(v.status(t))
 	case "errors":
 		return v.found(v.db.refusals.fileFor(who, v.db.cfg.Shared))
-	case "schema.json":
+	case tree.SchemaName:
 		return v.frozenSchema(t)
 	case "dump":
 		return v.frozenReport(t, tree.Dump{})

@@ -54,7 +54,10 @@ func (v *View) found(item tree.Item) (Found, error) { return Found{Object: Objec
 // Lookup finds a name in a directory.
 func (o Object) Lookup(name string, who vfs.Caller) (Found, error) {
 	if o.Item == (tree.Place{}) && name == control.MetaDir {
-		return o.found(topDir{})
+		return o.found(tree.SchemaFile.Dir)
+	}
+	if o.Item == tree.SchemaFile.Dir {
+		return o.lookupMeta(name, who)
 	}
 	switch dir := o.Item.(type) {
 	case metaDir:
@@ -107,6 +110,10 @@ func (v *View) Overlaid(dir tree.Item, name string) (extra tree.Item, hidden boo
 
 // List yields a directory's entries after an offset, without "." and "..".
 func (o Object) List(after uint64, yield func(vfs.Dirent) bool) error {
+	if o.Item == tree.SchemaFile.Dir {
+		o.listMeta(after, yield)
+		return nil
+	}
 	if dir, ok := o.Item.(metaDir); ok {
 		dir.list(o.View, after, yield)
 		return nil
@@ -178,7 +185,7 @@ func (o Object) Stat() (vfs.Attr, error) {
 }
 
 func (v *View) statPlace(place tree.Place) (vfs.Attr, error) {
-	if v.IsPast() && place.IsRoot() { // no need to rebuild the past for this
+	if v.IsPast() && place.Table == "" { // no need to rebuild the past for this
 		return v.dirAttr(v.history.Date(v.txn), false), nil
 	}
 	t, err := v.Tree()
@@ -186,7 +193,7 @@ func (v *View) statPlace(place tree.Place) (vfs.Attr, error) {
 		return vfs.Attr{}, err
 	}
 	modified, err := place.Modified(t.Snapshot)
-	return v.dirAttr(modified, true), err
+	return v.dirAttr(modified, v.Accepts(place)), err
 }
 
 func (v *View) statGrowing(file Growing) (vfs.Attr, error) {

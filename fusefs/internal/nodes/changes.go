@@ -45,7 +45,7 @@ func (t *Table) staleDirs(s *stale, after *store.Snapshot, changes []store.Chang
 	s.attrs = append(s.attrs, Root)
 	for name, n := range t.nodes[Root].children {
 		table, isTable := n.object.Item.(tree.Place)
-		if !isTable || changes != nil && !tables[table.Table] {
+		if !isTable || table.IsMeta || changes != nil && !tables[table.Table] {
 			continue
 		}
 		s.attrs = append(s.attrs, n.id)
@@ -56,7 +56,7 @@ func (t *Table) staleDirs(s *stale, after *store.Snapshot, changes []store.Chang
 	for n := range t.listed {
 		// A stand-in depends on rows of other tables.
 		table, isPlace := n.object.Item.(tree.Place)
-		if !isPlace || table.IsRoot() || changes == nil || tables[table.Table] || n.object.Names() {
+		if !isPlace || table.Table == "" || changes == nil || tables[table.Table] || n.object.Names() {
 			s.listings = append(s.listings, n.id)
 			delete(t.listed, n)
 		}

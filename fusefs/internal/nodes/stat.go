@@ -92,7 +92,7 @@ func (t *Table) mayKeepAttrs(r Ref) bool {
 	switch {
 	case isLink || r.IsPast() && !grows:
 		return true
-	case !r.IsLive() || !isPlace && r.fields == nil:
+	case !r.IsLive() || !isPlace && r.fields == nil || place.IsMeta:
 		return false
 	case isPlace && !place.IsRow, r.fields != nil && r.fields.row != nil:
 		return true

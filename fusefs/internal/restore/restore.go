@@ -16,7 +16,8 @@ import (
 // past does not have is removed. find knows the rows of the present. It returns notes on what the
 // result goes without.
 func Apply(d *store.Draft, past *store.Snapshot, find store.Finder, paths [][]string) ([]string, error) {
-	if past.Schema != d.Schema {
+	past, ok := past.In(d.Schema)
+	if !ok {
 		return nil, store.Violate(store.Conflict, "conflict", "the database had another schema then")
 	}
 	r := &restorer{draft: d, past: tree.Of(past, false), now: tree.Tree{Snapshot: d.Freeze(), Finder: find}}

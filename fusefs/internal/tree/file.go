@@ -1,6 +1,7 @@
 package tree
 
 import (
+	"slices"
 	"strings"
 	"syscall"
 
@@ -23,12 +24,21 @@ type File struct {
 	NewRow string
 }
 
+// SchemaName is the name of SchemaFile.
+const SchemaName = "schema.json"
+
+// SchemaFile is the source's own schema.
+var SchemaFile = File{Dir: Place{IsMeta: true}, Extension: JSONExtension}
+
+// IsNewRow reports whether f is the file of a row that does not exist.
+func (f File) IsNewRow(t Tree) bool { return f != SchemaFile && !f.Resolved(t).Dir.IsRow }
+
 // IsField reports whether f is a field and not a row file.
 func (f File) IsField() bool { return f.Extension == "" }
 
 // ListedIn returns the directory that has the file's name.
 func (f File) ListedIn() Place {
-	if f.IsField() {
+	if f.IsField() || f == SchemaFile {
 		return f.Dir
 	}
 	return Place{Table: f.Dir.Table}
@@ -48,6 +58,9 @@ func (f File) Resolved(t Tree) File {
 
 // Read returns the file's text and its field, or ENOENT. For a row file the Field has only a date.
 func (f File) Read(t Tree) ([]byte, store.Field, error) {
+	if f == SchemaFile {
+		return slices.Clone(t.Schema.JSON), store.Field{Modified: t.Schema.Modified}, nil
+	}
 	key, row, err := f.Resolved(t).Dir.RowIn(t.Snapshot)
 	if err != nil {
 		return nil, store.Field{}, err

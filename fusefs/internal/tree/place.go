@@ -18,13 +18,15 @@ type Place struct {
 	Table string
 	ID    codec.ID
 	IsRow bool
+	// IsMeta is .rowfs, which as part of the database has only the schema.
+	IsMeta bool
 }
 
 // PlaceOf returns a row's directory.
 func PlaceOf(key store.Key) Place { return Place{Table: key.Table.Name, ID: key.ID, IsRow: true} }
 
 // IsRoot reports whether p is the top of its tree.
-func (p Place) IsRoot() bool { return p.Table == "" }
+func (p Place) IsRoot() bool { return p == Place{} }
 
 // TableIn returns the place's table, or ENOENT.
 func (p Place) TableIn(s *store.Snapshot) (*store.Table, error) {
@@ -47,6 +49,9 @@ func (p Place) RowIn(s *store.Snapshot) (store.Key, store.Row, error) {
 
 // Modified returns the date of the last transaction that changed anything in the place; 0 if unknown.
 func (p Place) Modified(s *store.Snapshot) (millis int64, err error) {
+	if p.IsMeta {
+		return s.Schema.Modified, nil
+	}
 	if p.IsRoot() {
 		for _, table := range s.Schema.Tables {
 			millis = max(millis, s.Modified(table))
@@ -70,6 +75,8 @@ func (p Place) Modified(s *store.Snapshot) (millis int64, err error) {
 // Lookup implements Dir.
 func (p Place) Lookup(t Tree, name string) (Item, error) {
 	switch {
+	case p.IsMeta && name == SchemaName:
+		return SchemaFile, nil
 	case p.IsRoot():
 		return lookupInRoot(t, name)
 	case p.IsRow:
