@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"time"
 
 	"github.com/urfave/cli/v2"
 
@@ -105,5 +106,22 @@ func storeOptions(c *cli.Context) (store.Options, error) {
 	if err != nil || size <= 0 || size > math.MaxInt64>>shift {
 		return store.Options{}, usageError{fmt.Sprintf("--max-size %s is not a size such as 500M or 16G", c.String("max-size"))}
 	}
-	return store.Options{MaxSize: size << shift}, nil
+	zone, err := zoneNamed(c.String("timezone"))
+	return store.Options{MaxSize: size << shift, Zone: zone, Normalize: c.Bool("normalize")}, err
+}
+
+func timezoneFlag() cli.Flag {
+	return &cli.StringFlag{Name: "timezone", Usage: "for an export: its database's time `ZONE`, such as America/New_York"}
+}
+
+// zoneNamed returns nil for no name.
+func zoneNamed(name string) (*time.Location, error) {
+	if name == "" {
+		return nil, nil
+	}
+	zone, err := time.LoadLocation(name)
+	if err != nil {
+		return nil, usageError{fmt.Sprintf("--timezone %s is not an IANA name such as America/New_York, Asia/Kolkata or UTC", name)}
+	}
+	return zone, nil
 }

@@ -16,13 +16,13 @@ func checkCommand() *cli.Command {
 	return &cli.Command{
 		Name:      "check",
 		Usage:     "report a file's damage and broken constraints",
-		UsageText: "rowfs check FILE [--json]",
-		Description: `Changes nothing. Exits with 1 if there is any problem.
+		UsageText: "rowfs check FILE [--json] [--timezone ZONE]",
+		Description: `Changes nothing. Exits with 1 if there is any problem; a note is none.
 
 Examples:
   rowfs check conf.db
   rowfs check --json export.json.gz | jq -r '.problems[].rule'`,
-		Flags:  []cli.Flag{&cli.BoolFlag{Name: "json", Usage: "print one JSON object"}, maxSizeFlag()},
+		Flags:  []cli.Flag{&cli.BoolFlag{Name: "json", Usage: "print one JSON object"}, timezoneFlag(), maxSizeFlag()},
 		Action: runCheck,
 	}
 }
@@ -65,6 +65,9 @@ func runCheck(c *cli.Context) error {
 		for _, detail := range append([]store.Detail{{Key: "format", Value: status.Format}}, status.Details...) {
 			fmt.Printf("%s: %s\n", detail.Key, codec.Printable(detail.Value))
 		}
+		for _, note := range status.Notes {
+			fmt.Println("note:", note)
+		}
 		for _, problem := range status.Problems {
 			fmt.Println(problem)
 		}
@@ -86,5 +89,7 @@ func printCheckJSON(file string, status store.Status) error {
 		Format   string          `json:"format"`
 		Details  []store.Detail  `json:"details"`
 		Problems []store.Problem `json:"problems"`
-	}{file, len(status.Problems) == 0, status.Format, append([]store.Detail{}, status.Details...), append([]store.Problem{}, status.Problems...)})
+		Notes    []store.Problem `json:"notes"`
+	}{file, len(status.Problems) == 0, status.Format, append([]store.Detail{}, status.Details...), append([]store.Problem{}, status.Problems...),
+		append([]store.Problem{}, status.Notes...)})
 }

@@ -37,6 +37,7 @@ Examples:
 			&cli.BoolFlag{Name: "allow-other", Usage: "let other users in, as far as the file's own mode does"},
 			&cli.StringFlag{Name: "log", Usage: "append the daemon's messages to `FILE`"},
 			&cli.BoolFlag{Name: "keep-journal", Usage: "do not fold an export's journal at unmount"},
+			timezoneFlag(),
 			maxSizeFlag(),
 			&cli.StringFlag{Name: "database", Usage: "the server's database `NAME`, if it has several"},
 			&cli.StringFlag{Name: "private-key", Usage: "for ssl: the PEM `FILE` with your key"},

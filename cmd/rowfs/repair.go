@@ -13,11 +13,12 @@ import (
 func repairCommand() *cli.Command {
 	return &cli.Command{
 		Name:      "repair",
-		Usage:     "make a damaged log loadable, keeping the original beside it",
+		Usage:     "make a damaged file loadable, keeping the original beside it",
 		UsageText: "rowfs repair FILE [--dry-run] [--rehash]",
 		Description: `Keeps every record that still applies, also after a damaged one, and reports
-each one that it drops. The original stays as FILE.before-repair. In an export,
-it is the journal that is repaired.
+each one that it drops. The original stays as FILE.before-repair. The text of an
+export's malformed records is kept in FILE.dropped, and the links that then
+dangle are named.
 
 Examples:
   rowfs repair --dry-run conf.db
@@ -44,11 +45,17 @@ func runRepair(c *cli.Context) error {
 	for _, problem := range report.Dropped {
 		fmt.Println("dropped:", problem)
 	}
+	for _, problem := range report.Left {
+		fmt.Println("left:", problem)
+	}
 	outcome := "nothing to repair"
 	if counts := fmt.Sprintf("%d record(s) kept, %d dropped", report.Kept, len(report.Dropped)); report.Original != "" {
 		outcome = counts + "; the original is " + report.Original
 	} else if report.Needed() {
 		outcome = counts + "; a dry run, so nothing was written"
+	}
+	if report.DroppedText != "" {
+		outcome += ", and the dropped text is in " + report.DroppedText
 	}
 	fmt.Println(codec.Printable(c.Args().First() + ": " + outcome))
 	return nil

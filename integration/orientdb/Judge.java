@@ -3,6 +3,7 @@ import com.orientechnologies.orient.core.db.record.OIdentifiable;
 import com.orientechnologies.orient.core.db.record.ridbag.ORidBag;
 import com.orientechnologies.orient.core.db.tool.ODatabaseExport;
 import com.orientechnologies.orient.core.db.tool.ODatabaseImport;
+import com.orientechnologies.orient.core.id.ORecordId;
 import com.orientechnologies.orient.core.metadata.schema.OClass;
 import com.orientechnologies.orient.core.metadata.schema.OSchema;
 import com.orientechnologies.orient.core.metadata.schema.OType;
@@ -13,6 +14,8 @@ import java.io.BufferedReader;
 import java.io.InputStreamReader;
 import java.io.PrintStream;
 import java.nio.charset.StandardCharsets;
+import java.nio.file.Files;
+import java.nio.file.Path;
 import java.util.*;
 
 /**
@@ -22,6 +25,11 @@ import java.util.*;
  * <pre>
  * create FILE   exports a small database that has every kind of constraint
  * import FILE   imports FILE into a new database, and prints its records with their types
+ * system FILE   the same, for the records of OrientDB's own classes: their class and name
+ * audit FILE    imports FILE, and prints the names of the records that break a constraint
+ * edit FILE     imports FILE, and makes each edit of FILE.edits; prints whether it was accepted
+ * match FILE    prints, for each pair of lines, whether the first as a pattern matches the second
+ * zone NAME     puts the databases of later commands in a time zone
  * </pre>
  *
  * An import renumbers records, so a link is printed as its target's name.
@@ -38,17 +46,7 @@ public class Judge {
       String[] words = line.split(" ", 2);
       ODatabaseDocumentTx db = new ODatabaseDocumentTx("memory:judge" + serial++).create();
       try {
-        if (words[0].equals("create")) {
-          fill(db);
-          ODatabaseExport export = new ODatabaseExport(db, words[1], text -> {});
-          export.exportDatabase();
-          export.close();
-        } else {
-          ODatabaseImport load = new ODatabaseImport(db, words[1], text -> {});
-          load.importDatabase();
-          load.close();
-          print(db);
-        }
+        run(db, words[0], words[1]);
         OUT.println("ok");
       } catch (Throwable failure) {
         StringBuilder why = new StringBuilder("failed");
@@ -59,6 +57,61 @@ public class Judge {
       db.drop();
     }
     Runtime.getRuntime().halt(0);
+  }
+
+  private static void run(ODatabaseDocumentTx db, String command, String argument) throws Exception {
+    switch (command) {
+      case "zone":
+        TimeZone.setDefault(TimeZone.getTimeZone(argument));
+        return;
+      case "match":
+        match(Files.readAllLines(Path.of(argument)));
+        return;
+      case "create":
+        fill(db);
+        ODatabaseExport export = new ODatabaseExport(db, argument, text -> {});
+        export.exportDatabase();
+        export.close();
+        return;
+      default:
+    }
+    ODatabaseImport load = new ODatabaseImport(db, argument, text -> {});
+    load.importDatabase();
+    load.close();
+    if (command.equals("edit")) {
+      for (String line : Files.readAllLines(Path.of(argument + ".edits"))) OUT.println(edit(db, line.split(" ", 3)));
+    } else {
+      print(db, command);
+    }
+  }
+
+  private static void match(List<String> lines) {
+    for (int i = 0; i < lines.size(); i += 2) {
+      try {
+        OUT.println(lines.get(i + 1).matches(lines.get(i)));
+      } catch (IllegalArgumentException malformed) {
+        OUT.println("malformed");
+      }
+    }
+  }
+
+  /** Takes a RID, a field, and a document as in an export that has the field's new value, or lacks it. */
+  private static String edit(ODatabaseDocumentTx db, String[] words) {
+    try {
+      db.getLocalCache().clear();
+      ODocument record = db.load(new ORecordId(words[0]));
+      ODocument given = new ODocument().fromJSON(words[2]);
+      given.setLazyLoad(false);
+      if (given.containsField(words[1])) record.field(words[1], (Object) given.rawField(words[1]));
+      else record.removeField(words[1]);
+      db.begin();
+      record.save();
+      db.commit();
+      return "accepted";
+    } catch (RuntimeException refusal) {
+      db.rollback();
+      return escape("refused: " + refusal);
+    }
   }
 
   private static OClass getOrCreate(OSchema schema, String name) {
@@ -127,17 +180,29 @@ public class Judge {
     vertex.field(field, bag).save();
   }
 
-  private static void print(ODatabaseDocumentTx db) {
+  private static void print(ODatabaseDocumentTx db, String command) {
     List<String> lines = new ArrayList<>();
     for (String cluster : db.getClusterNames()) {
       if (Set.of("internal", "index", "manindex").contains(cluster)) continue;
       for (Object record : db.browseCluster(cluster)) {
-        if (record instanceof ODocument && String.valueOf(((ODocument) record).getClassName()).matches("O[A-Z].*")) continue;
-        lines.add(escape(record instanceof ODocument ? document(db, (ODocument) record) : blob((ORecord) record)));
+        ODocument doc = record instanceof ODocument ? (ODocument) record : null;
+        boolean isSystem = doc != null && String.valueOf(doc.getClassName()).matches("O[A-Z].*");
+        if (isSystem != command.equals("system")) continue;
+        if (isSystem) lines.add(escape(doc.getClassName() + " " + doc.field("name")));
+        else if (command.equals("import")) lines.add(escape(doc != null ? document(db, doc) : blob((ORecord) record)));
+        else if (doc != null) audit(doc, lines);
       }
     }
     Collections.sort(lines);
     lines.forEach(OUT::println);
+  }
+
+  private static void audit(ODocument doc, List<String> lines) {
+    try {
+      doc.validate();
+    } catch (RuntimeException broken) {
+      lines.add(escape(doc.field("name") + ": " + broken.getMessage()));
+    }
   }
 
   private static String blob(ORecord record) {
