@@ -334,6 +334,7 @@ func (e *env) unmount() {
 		e.sh(`rowfs txn m -- true; cp m/.rowfs/dump dump.before`) // a transaction waits for held unlinks
 	}
 	names := strings.Contains(e.read("/proc/"+e.status("pid")+"/cmdline"), "--names")
+	zone := e.sh(`sed -n 's/^time zone: /--timezone=/p' m/.rowfs/status`)
 	e.eventually("the unmount", func() bool { // another test's fork can hold a descriptor for a moment
 		output, code := e.try(`rowfs unmount m`)
 		if code != 0 && !strings.Contains(output, "is busy") {
@@ -342,8 +343,8 @@ func (e *env) unmount() {
 		return code == 0
 	})
 	if recheck {
-		e.sh(`rowfs mount -r "$1" again --names="$2"; trap 'rowfs unmount again; rmdir again' EXIT
-			diff dump.before again/.rowfs/dump; grep -x 'problems: 0' again/.rowfs/status`, source, strconv.FormatBool(names))
+		e.sh(`rowfs mount -r "$1" again --names="$2" $3; trap 'rowfs unmount again; rmdir again' EXIT
+			diff dump.before again/.rowfs/dump; grep -x 'problems: 0' again/.rowfs/status`, source, strconv.FormatBool(names), zone)
 	}
 	e.sh(`rm -f dump.before`)
 }

@@ -94,11 +94,17 @@ func (e *env) mountExport(flags ...string) {
 	e.mount("export.json.gz", flags...)
 }
 
-func (e *env) tryImport(version, file string) (records []string, failure string) {
+// judge is ask for a single command.
+func (e *env) judge(version, command string) (lines []string, failure string) {
 	e.Helper()
 	judgesMu.Lock()
 	defer judgesMu.Unlock()
-	return e.ask(version, "import "+e.path(file))
+	return e.ask(version, command)
+}
+
+func (e *env) tryImport(version, file string) (records []string, failure string) {
+	e.Helper()
+	return e.judge(version, "import "+e.path(file))
 }
 
 // imported returns the records that OrientDB has after importing a file, sorted.

@@ -79,7 +79,8 @@ public class Judge {
     load.importDatabase();
     load.close();
     if (command.equals("edit")) {
-      for (String line : Files.readAllLines(Path.of(argument + ".edits"))) OUT.println(edit(db, line.split(" ", 3)));
+      String edits = withRids(db, Files.readString(Path.of(argument + ".edits")));
+      edits.lines().forEach(line -> OUT.println(edit(db, line.split(" ", 3))));
     } else {
       print(db, command);
     }
@@ -93,6 +94,15 @@ public class Judge {
         OUT.println("malformed");
       }
     }
+  }
+
+  /** Replaces each &lt;name&gt; by the RID that the import gave the record of that name. */
+  private static String withRids(ODatabaseDocumentTx db, String text) {
+    for (OClass type : db.getMetadata().getSchema().getClasses()) {
+      if (type.isAbstract()) continue;
+      for (ODocument doc : db.browseClass(type.getName(), false)) text = text.replace("<" + doc.field("name") + ">", doc.getIdentity().toString());
+    }
+    return text;
   }
 
   /** Takes a RID, a field, and a document as in an export that has the field's new value, or lacks it. */

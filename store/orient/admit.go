@@ -28,6 +28,8 @@ type admission struct {
 	// typesOnly is for inside a document that no linked class announces. OrientDB converts its fields to
 	// their declared types, but does not look at their constraints.
 	typesOnly bool
+	// wallClock means that the value is a time in text form, which is in the zone of its limits.
+	wallClock bool
 }
 
 var undeclared = &export.Property{Type: codec.TypeOf(codec.Untyped)}

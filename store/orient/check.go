@@ -162,6 +162,7 @@ func (a *auditor) checkRow(key store.Key, r *row) {
 
 func (a *auditor) checkField(key store.Key, m export.Member, f store.Field) {
 	class, audit := a.of(key.Table).class, admission{model: a.model, auditing: true}
+	audit.wallClock = f.Value.Kind.IsTime() && strings.Contains(m.Text[1:], "-")
 	_, v := audit.admit(class, f.Name, f.Value, codec.Value{}, audit.mindsName(f.Name))
 	if why := a.def.Misread(class, m); why != "" {
 		v = cmp.Or(v, invalid("type", "%s", why))

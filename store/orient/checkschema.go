@@ -176,7 +176,7 @@ func (a *auditor) checkProperty(here finding, property definition) {
 	}
 	if item := property.text("linked-type"); item != "" {
 		if _, known := typeNamed(item); !known || kind != codec.List && kind != codec.Set && kind != codec.Map {
-			here.add(&a.problems, "importer", "a %s cannot have the linked type %s", kind, codec.Excerpt(item))
+			here.add(&a.problems, "importer", "the type %s cannot have the linked type %s", kind, codec.Excerpt(item))
 		}
 	}
 	if linked := property.text("linked-class"); linked != "" {
@@ -184,7 +184,7 @@ func (a *auditor) checkProperty(here finding, property definition) {
 	}
 	for _, key := range []string{"min", "max"} {
 		if limit := property.text(key); limit != "" && !isLimitFor(kind, limit) {
-			here.add(&a.problems, "importer", "%s is no %s for a %s", codec.Excerpt(limit), key, kind)
+			here.add(&a.problems, "importer", "%s is no %s for the type %s", codec.Excerpt(limit), key, kind)
 		}
 	}
 	if _, err := a.pattern(property.text("regexp")); errors.Is(err, java.ErrUnsupported) {
@@ -198,7 +198,7 @@ func (a *auditor) checkLinkedClass(here finding, kind codec.Kind, linked string)
 	class := a.def.Class(linked)
 	switch {
 	case kind.IsScalar() && kind != codec.Link:
-		here.add(&a.problems, "importer", "a %s cannot have a linked class", kind)
+		here.add(&a.problems, "importer", "the type %s cannot have a linked class", kind)
 	case class == nil && !slices.Contains(builtInClasses, strings.ToLower(linked)):
 		here.add(&a.oddities, "linked class", "%s is not in the schema, so the import leaves it out", linked)
 	case class.Is("OShape"):
@@ -249,7 +249,7 @@ func (a *auditor) checkIndexField(here finding, class *export.Class, part defini
 	case p == nil:
 		here.add(&a.oddities, "index", "is on %s.%s, which the schema does not declare", part.text("className"), part.text("field"))
 	case !converts(p.Type.Kind, key):
-		here.add(&a.problems, "importer", "has keys of the type %s, but %s is a %s", key, p.Name, p.Type.Kind)
+		here.add(&a.problems, "importer", "has keys of the type %s, but %s has the type %s", key, p.Name, p.Type.Kind)
 	}
 }
 

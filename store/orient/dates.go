@@ -142,6 +142,8 @@ func (a admission) possibleZones() zones.Set {
 	}
 	guess := a.guess()
 	switch {
+	case a.wallClock:
+		return zones.Set{time.UTC} // as it has been read
 	case a.auditing && (!guess.known || len(guess.candidates) == 0):
 		return zones.All()
 	case a.auditing: // a time in text form has been read as UTC
