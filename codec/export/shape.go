@@ -68,12 +68,19 @@ func (s *shape) rank(key string) int {
 	return len(leading)
 }
 
-// ShapeFaults returns what the importer cannot read in a section, though it is well-formed.
-func ShapeFaults(section Section) []string {
+// Fault is what the importer cannot read in a section, though it is well-formed.
+type Fault struct {
+	Text string
+	// Harmless means that every record is imported all the same.
+	Harmless bool
+}
+
+// ShapeFaults returns those of a section.
+func ShapeFaults(section Section) []Fault {
 	return shapeOf(section.Name).faults(section.Text, "the section "+section.Name)
 }
 
-func (s *shape) faults(text, where string) (faults []string) {
+func (s *shape) faults(text, where string) (faults []Fault) {
 	if s == anyShape || text[0] != '{' && text[0] != '[' {
 		return nil
 	}
@@ -85,12 +92,15 @@ func (s *shape) faults(text, where string) (faults []string) {
 		return faults
 	}
 	if name, ok := StringField(text, "name"); ok {
-		where = s.what + " " + codec.Excerpt(name)
+		where += ", " + s.what + " " + codec.Excerpt(name)
 	}
 	if fault := s.fault(&l); fault != "" {
-		faults = append(faults, where+": "+fault)
+		faults = append(faults, Fault{Text: where + ": " + fault})
 	}
-	for _, p := range l.parts {
+	for i, p := range l.parts {
+		if p.value == "true" && spaceFollows(&l, i) {
+			faults = append(faults, Fault{fmt.Sprintf("%s: the importer takes %s for false, because white space follows it%s", where, p.name, normalizeHint), true})
+		}
 		faults = append(faults, s.child(p.name).faults(p.value, where)...)
 	}
 	return faults
@@ -106,10 +116,6 @@ func (s *shape) fault(l *layout) string {
 		}
 	}
 	for i, p := range l.parts {
-		after := l.close
-		if i+1 < len(l.parts) {
-			after = l.parts[i+1].separator
-		}
 		isKnown := s.rank(p.name) < len(leading) || s.others == "*" || slices.Contains(strings.Fields(s.others), p.name)
 		isSkipped := s.what == "class" && i == len(l.parts)-1 && !strings.Contains(p.value, ",") // on the way to the next class
 		switch {
@@ -117,26 +123,31 @@ func (s *shape) fault(l *layout) string {
 			return fmt.Sprintf("the importer does not know the key %s", codec.Excerpt(p.name))
 		case i > 0 && s.rank(p.name) < s.rank(l.parts[i-1].name):
 			return fmt.Sprintf("%s must come before %s%s", p.name, codec.Excerpt(l.parts[i-1].name), normalizeHint)
-		case s.minds(p, after):
+		case mindsSpace(l, i):
 			return fmt.Sprintf("the importer misreads %s because of the white space around it%s", p.name, normalizeHint)
 		}
 	}
 	return ""
 }
 
-// minds reports whether white space in or after a member upsets the importer.
-func (s *shape) minds(p part, after string) bool {
-	if !strings.HasSuffix(strings.TrimRight(p.key, space), `":`) {
+// mindsSpace reports whether white space in or after a member stops the importer.
+func mindsSpace(l *layout, i int) bool {
+	switch p := l.parts[i]; {
+	case !strings.HasSuffix(strings.TrimRight(p.key, space), `":`):
 		return true
-	}
-	spaceFollows := strings.IndexAny(after, space) == 0
-	switch {
 	case p.name == "blob-clusters":
 		return strings.ContainsAny(p.value, space)
-	case p.name == "default-cluster-id", p.value == "true":
-		return spaceFollows
+	default:
+		return p.name == "default-cluster-id" && spaceFollows(l, i)
 	}
-	return false
+}
+
+func spaceFollows(l *layout, i int) bool {
+	after := l.close
+	if i+1 < len(l.parts) {
+		after = l.parts[i+1].separator
+	}
+	return strings.IndexAny(after, space) == 0
 }
 
 // Respell returns a section's text for a new content, which is a tree as jsonscan.Parse gives it. What

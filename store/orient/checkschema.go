@@ -56,10 +56,14 @@ func (f finding) add(list *[]store.Problem, rule, format string, args ...any) {
 func (a *auditor) checkSchema() {
 	for _, section := range a.text.Sections {
 		start := section.End - int64(len(section.Text))
-		for _, fault := range export.ShapeFaults(section) {
-			a.reportAt(max(start, 0), trap("%s", fault))
-		}
 		here := finding{offset: max(start, 0)}
+		for _, fault := range export.ShapeFaults(section) {
+			list := &a.problems
+			if fault.Harmless {
+				list = &a.notes
+			}
+			here.add(list, "importer", "%s", fault.Text)
+		}
 		switch content := definition(sectionTree(a.text, section.Name)); section.Name {
 		case "schema":
 			a.checkClasses(here, content.member("classes").items())

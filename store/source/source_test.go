@@ -233,11 +233,12 @@ func TestAFailedAppendIsTakenBack(t *testing.T) {
 	}
 }
 
-// These files were written by the first release. They must open in every later one.
+// Each of these files was written by the first release that had its version. They must open in every later one.
 func TestJournalFixtures(t *testing.T) {
-	for _, name := range []string{"journal-v1.json", "journal-v1.json.gz"} {
+	first := "name=kept\nn=2\nname=new\nlong=" + strings.Repeat("é,", 9000) + "\n"
+	const second = "n=15\n" // which the schema allows only after the journal's edit of it
+	for name, want := range map[string]string{"journal-v1.json": first, "journal-v1.json.gz": first, "journal-v2.json": second, "journal-v2.json.gz": second} {
 		path := fileOf(t, must(os.ReadFile("testdata/"+name)))
-		want := "name=kept\nn=2\nname=new\nlong=" + strings.Repeat("é,", 9000) + "\n"
 		if text, damaged := onDisk(t, path); text != want || damaged {
 			t.Errorf("%s: got %.80q, damaged: %v", name, text, damaged)
 		}
