@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"math"
 	"slices"
-	"strconv"
 	"strings"
 	"unicode/utf8"
 
@@ -177,25 +176,4 @@ func bounds[T comparable](low, high, lowest, highest T, unit string) string {
 		return fmt.Sprintf("at least %v%s", low, unit)
 	}
 	return fmt.Sprintf("%v to %v%s", low, high, unit)
-}
-
-const smallestNormal = 0x1p-1022
-
-// readableReal reports whether OVS's parser takes the number.
-func readableReal(f float64) bool {
-	return f == 0 || math.Abs(f) >= smallestNormal && !math.IsInf(f, 0)
-}
-
-// storable refuses what OVS could not read, at once or after printing it with 15 digits.
-func storable(v codec.Value) *Fault {
-	if v.Kind == codec.String && strings.Contains(v.Text, "\x00") {
-		return fault("encoding", "an OVSDB string cannot hold a NUL character")
-	}
-	if v.Kind == codec.Double {
-		printed, _ := strconv.ParseFloat(strconv.FormatFloat(v.Float(), 'g', 15, 64), 64)
-		if !readableReal(v.Float()) || !readableReal(printed) {
-			return fault("range", "OVS cannot read the real %g back from its own files", v.Float())
-		}
-	}
-	return nil
 }

@@ -1,6 +1,7 @@
 package ovslog
 
 import (
+	"cmp"
 	"iter"
 	"slices"
 	"sort"
@@ -38,6 +39,21 @@ func (d Datum) Flat() string {
 // Equal reports whether two datums of one column have the same elements.
 func (d Datum) Equal(other Datum) bool {
 	return d.n == other.n && (d.runs != nil && slices.Equal(d.runs, other.runs) || d.Flat() == other.Flat())
+}
+
+// SizeBeyond estimates the bytes that a datum does not share with another version of itself.
+func (d Datum) SizeBeyond(other Datum) int {
+	const runHeader = 16
+	if d.n == other.n && d.flat == other.flat && slices.Equal(d.runs, other.runs) {
+		return 0
+	}
+	size := len(d.flat) + runHeader*len(d.runs)
+	for _, run := range d.runs {
+		if _, shared := slices.BinarySearch(other.runs, run); !shared {
+			size += len(run)
+		}
+	}
+	return size
 }
 
 // elementSize returns the lengths of the first key in text and of its whole element.
@@ -301,7 +317,7 @@ func (c *Column) Encode(v codec.Value) (Datum, *Fault) {
 		return Datum{}, f
 	}
 	d = Datum{flat: strings.Join(elements, ""), n: len(elements)}
-	return d, c.CheckAtoms(d)
+	return d, cmp.Or(c.CheckAtoms(d), c.CheckPrinted(d))
 }
 
 func (c *Column) repeatedKey(sorted []string) *Fault {

@@ -30,6 +30,8 @@ type Schema struct {
 	Name, Version string
 	Tables        []*Table
 	Text          string // as it was read
+	// Faults are why OVS would refuse the schema, which makes sense all the same.
+	Faults []*Fault
 
 	byName map[string]*Table
 }
@@ -125,6 +127,7 @@ func ParseSchema(text string) (*Schema, error) {
 			return nil, fmt.Errorf("schema, table %s: %w", codec.Printable(t.Name), err)
 		}
 	}
+	s.Faults = lint(s)
 	return s, nil
 }
 

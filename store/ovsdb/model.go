@@ -30,6 +30,7 @@ type table struct {
 	def     *ovslog.Table
 	refs    []*ovslog.Column // the columns that refer to rows
 	indexes []*store.Index   // by position in def.Indexes
+	printed []printedIndex
 }
 
 // Medium is where a database lives, which decides whether ephemeral columns can be set.
@@ -84,6 +85,9 @@ func newTable(def *ovslog.Table, medium Medium) *table {
 	for _, columns := range def.Indexes {
 		index := newIndex(columns)
 		t.indexes = append(t.indexes, index)
+		if slices.ContainsFunc(columns, (*ovslog.Column).HasReals) {
+			t.printed = append(t.printed, newPrintedIndex(columns))
+		}
 		if c := columns[0]; len(columns) == 1 && c.Type.Kind == codec.String && (t.Names == nil || c.Name == "name") {
 			t.NameField, t.Names = c.Name, index
 		}

@@ -3,6 +3,7 @@ package ovsdb
 import (
 	"errors"
 	"fmt"
+	"slices"
 
 	"rowfs/codec"
 	"rowfs/codec/ovslog"
@@ -96,13 +97,19 @@ func DecodeViolation(err error) *store.Violation {
 
 // Export returns a snapshot as one transaction, leaving out the columns that skip picks.
 func Export(s *store.Snapshot, skip func(*ovslog.Table, *ovslog.Column) bool) ovslog.Txn {
+	return export(s, func(t *ovslog.Table, c *ovslog.Column, d ovslog.Datum) bool {
+		return !d.Equal(c.Default) && !skip(t, c)
+	})
+}
+
+func export(s *store.Snapshot, wanted func(*ovslog.Table, *ovslog.Column, ovslog.Datum) bool) ovslog.Txn {
 	var txn ovslog.Txn
 	for _, t := range ModelOf(s).tables {
 		for id, r := range s.Rows(t.Table) {
 			var packed []byte
-			for _, cell := range differing(nil, asRow(r)) {
-				if !skip(t.def, t.def.Columns[cell.Column]) {
-					packed = ovslog.AppendCell(packed, cell)
+			for _, c := range t.def.Columns {
+				if d := Datum(r, c); wanted(t.def, c, d) {
+					packed = ovslog.AppendCell(packed, ovslog.Cell{Column: c.Position, Datum: d})
 				}
 			}
 			txn.Rows = append(txn.Rows, ovslog.Patch{Table: t.def, ID: id, Cells: ovslog.Cells(codec.Frozen(packed))})
@@ -114,20 +121,25 @@ func Export(s *store.Snapshot, skip func(*ovslog.Table, *ovslog.Column) bool) ov
 // Convert returns a snapshot's rows as a transaction under another schema: unknown tables and
 // columns go, and what stays is checked against its new type.
 func Convert(s *store.Snapshot, to *ovslog.Schema) (ovslog.Txn, error) {
-	all := Export(s, func(t *ovslog.Table, c *ovslog.Column) bool {
-		return to.Table(t.Name) == nil || to.Table(t.Name).Column(c.Name) == nil
-	})
-	var kept ovslog.Txn
-	for _, patch := range all.Rows {
-		if to.Table(patch.Table.Name) != nil {
-			kept.Rows = append(kept.Rows, patch)
-		}
-	}
-	txn, err := new(ovslog.Decoder).Txn(to, codec.Frozen(ovslog.AppendTxn(nil, kept)))
+	txn, err := new(ovslog.Decoder).Txn(to, ConvertedText(s, to))
 	if err != nil {
 		return txn, fmt.Errorf("converting to schema %s: %w", to.Version, err)
 	}
 	return txn, nil
+}
+
+// ConvertedText is the record that Convert reads.
+func ConvertedText(s *store.Snapshot, to *ovslog.Schema) string {
+	txn := export(s, func(t *ovslog.Table, c *ovslog.Column, d ovslog.Datum) bool {
+		if to.Table(t.Name) == nil {
+			return false
+		}
+		// A default such as 0 is a value, which a column that may now be empty must be given.
+		next := to.Table(t.Name).Column(c.Name)
+		return next != nil && (!d.Equal(c.Default) || c.Min > next.Min)
+	})
+	txn.Rows = slices.DeleteFunc(txn.Rows, func(patch ovslog.Patch) bool { return to.Table(patch.Table.Name) == nil })
+	return codec.Frozen(ovslog.AppendTxn(nil, txn))
 }
 
 // Adopt is Mirror for changes between two states of one model.

@@ -114,6 +114,21 @@ func (r *row) Same(other store.Row) bool {
 		!slices.ContainsFunc(r.table.def.Columns, func(c *ovslog.Column) bool { return !r.datum(c).Equal(o.datum(c)) })
 }
 
+// WeightBeyond implements store.Weigher.
+func (r *row) WeightBeyond(other store.Row) int64 {
+	const ownSize, cellSize = 96, 64
+	o, weight := asRow(other), ownSize
+	if o == nil || o.cells != r.cells {
+		weight += len(r.cells)
+	}
+	for _, cell := range r.largeCells() {
+		if o == nil || o.large != r.large {
+			weight += cellSize + cell.Datum.SizeBeyond(o.datum(r.table.def.Columns[cell.Column]))
+		}
+	}
+	return int64(weight)
+}
+
 // with returns a copy of the row in which the given cells replace its own. It dates the cells.
 func (r *row) with(changed []ovslog.Cell, date int64) *row {
 	next := new(*r)

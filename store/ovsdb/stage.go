@@ -1,6 +1,7 @@
 package ovsdb
 
 import (
+	"cmp"
 	"slices"
 
 	"rowfs/codec/ovslog"
@@ -88,6 +89,11 @@ func (m *Model) Settle(d *store.Draft) error {
 	if v := (&settler{model: m, draft: d, live: true}).settle(); v != nil {
 		return v
 	}
+	for _, change := range d.Touched() {
+		if v := m.checkPrintedIndexes(d, change); v != nil {
+			return v
+		}
+	}
 	return nil
 }
 
@@ -108,7 +114,7 @@ func checkColumns(d *store.Draft, change store.Change) error {
 		}
 		f := c.CheckCount(datum.Len())
 		if f == nil {
-			f = c.CheckAtoms(datum)
+			f = cmp.Or(c.CheckAtoms(datum), c.CheckPrinted(datum))
 		}
 		if f != nil && before == nil && datum.Equal(c.Default) {
 			f.Detail += "; a new row needs a value here, so save it as a .json file or use rowfs txn"

@@ -104,7 +104,7 @@ func (b *backend) Status() store.Status {
 	if holder := lockHolder(b.File()); holder != "" && b.Refusal() != nil {
 		details = append(details, store.Detail{Key: "locked by", Value: holder})
 	}
-	return b.Source.Status(format, logOf(s).allProblems(), details...)
+	return b.Source.Status(format, append(logOf(s).schemaProblems(s), logOf(s).allProblems()...), details...)
 }
 
 func (b *backend) Close(context.Context, store.Progress) error {
@@ -120,5 +120,9 @@ func Check(ctx context.Context, file *backing.File, opts store.Options) (store.S
 	} else if err != nil {
 		return store.Status{}, err
 	}
-	return db.Status(), nil
+	status := db.Status()
+	for _, v := range ovsdb.Unprintable(db.Current()) {
+		status.Problems = append(status.Problems, store.Problem{Record: -1, Violation: v})
+	}
+	return status, nil
 }

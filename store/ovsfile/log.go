@@ -89,6 +89,22 @@ func (l *log) allProblems() []store.Problem {
 	return problems
 }
 
+// schemaProblems returns why OVS would not load the schema. They stop no write: rowfs can make sense of it.
+func (l *log) schemaProblems(s *store.Snapshot) (problems []store.Problem) {
+	model := ovsdb.ModelOf(s)
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	for number, candidate := range l.models {
+		if candidate != model {
+			continue
+		}
+		for _, f := range model.Def.Faults {
+			problems = append(problems, store.Problem{Record: number, Offset: l.entries[number].offset, Violation: ovsdb.DecodeViolation(f)})
+		}
+	}
+	return problems
+}
+
 // load reads a whole file and returns the state that ovsdb-server would serve.
 func load(ctx context.Context, file *backing.File, opts store.Options) (*store.Snapshot, error) {
 	l, size := &log{data: file, models: map[int]*ovsdb.Model{}}, file.Size()
