@@ -127,6 +127,7 @@ func (db *DB) Try(edit func(*Draft) error) (*Draft, error) {
 	if err := edit(d); err != nil {
 		return nil, err
 	}
+	d.asked = d.Changes()
 	return d, d.Schema.Rules.Settle(d)
 }
 

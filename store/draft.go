@@ -33,6 +33,7 @@ type Draft struct {
 	touched []Change
 	places  map[Key]int // into touched, once that is too long to search
 	revived map[Key]bool
+	asked   []Change
 }
 
 const searchableChanges = 16
@@ -135,6 +136,9 @@ func (d *Draft) Changes() []Change {
 	return slices.DeleteFunc(slices.Clone(d.touched), func(c Change) bool { return sameRow(c.Old, c.New) })
 }
 
+// Asked returns the changes of a DB's draft as they were before the rules added their consequences.
+func (d *Draft) Asked() []Change { return d.asked }
+
 func sameRow(a, b Row) bool { return a == b || a != nil && b != nil && a.Same(b) }
 
 // Before returns a row as the draft found it, or nil.
@@ -196,7 +200,7 @@ func (d *Draft) reset() {
 	if d.places != nil {
 		d.touched = nil // a large transaction must not keep its memory
 	}
-	d.touched, d.places, d.revived = d.touched[:0], nil, nil
+	d.touched, d.places, d.revived, d.asked = d.touched[:0], nil, nil, nil
 }
 
 // Freeze returns the draft's present state. Later changes to the draft do not show in it.

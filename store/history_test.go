@@ -39,3 +39,35 @@ func TestHistoryIsBounded(t *testing.T) {
 		}
 	}
 }
+
+// heavyRow weighs as many bytes as its number.
+type heavyRow struct{ numberRow }
+
+func (r *heavyRow) WeightBeyond(Row) int64 { return r.n }
+
+func TestHistoryIsBoundedBySize(t *testing.T) {
+	const mebibyte = 1 << 20
+	for name, c := range map[string]struct{ limit, row, ballast, kept int64 }{
+		"as given":            {limit: 10 * mebibyte, row: mebibyte, kept: 9},
+		"by default":          {row: mebibyte, kept: 63},
+		"by a large database": {row: mebibyte, ballast: 99 * mebibyte, kept: 99},
+		"but for the last":    {limit: 1, row: mebibyte, kept: 1},
+	} {
+		schema, history := &Schema{}, NewRecent(0, "")
+		schema.Add(&Table{Name: "T"})
+		s := NewSnapshot(schema, history)
+		history.LimitSize(c.limit)
+		history.Begin(s)
+		for n := range 200 {
+			d := s.Draft(0)
+			d.Put(Key{schema.Tables[0], codec.ID{}}, &heavyRow{numberRow{c.row}})
+			if n == 0 {
+				d.Put(Key{schema.Tables[0], codec.ID{Lo: 1}}, &heavyRow{numberRow{c.ballast}})
+			}
+			s, _ = history.Record(d, "")
+		}
+		if kept := int64(s.Txn - history.First()); kept != c.kept {
+			t.Errorf("%s: %d are kept, want %d", name, kept, c.kept)
+		}
+	}
+}

@@ -22,6 +22,8 @@ type Options struct {
 	// For a server.
 	Database                        string
 	PrivateKey, Certificate, CACert string
+	// HistorySize is given to Recent.LimitSize.
+	HistorySize int64
 }
 
 // RepairOptions say how to repair a file.

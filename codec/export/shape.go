@@ -3,7 +3,6 @@ package export
 import (
 	"cmp"
 	"fmt"
-	"maps"
 	"slices"
 	"strconv"
 	"strings"
@@ -158,7 +157,7 @@ func Respell(section Section, content codec.Value) string {
 
 func (s *shape) respell(old string, content codec.Value) string {
 	before, _ := jsonscan.Parse(old, jsonscan.Export) // there may be none
-	if old != "" && SameContent(before, content) && s.faults(old, "") == nil {
+	if old != "" && jsonscan.SameContent(before, content) && s.faults(old, "") == nil {
 		return old
 	}
 	if content.Kind.IsScalar() {
@@ -227,28 +226,4 @@ func appendScalarTree(dst []byte, tree codec.Value) []byte {
 		return strconv.AppendBool(dst, tree.Int != 0)
 	}
 	return append(dst, "null"...)
-}
-
-// SameContent compares trees as JSON tools do, to which the order of keys, a repeated key and the
-// spelling of a number mean nothing.
-func SameContent(a, b codec.Value) bool {
-	switch {
-	case a.Kind != b.Kind:
-		return false
-	case a.Kind == codec.Decimal:
-		return a.Text == b.Text || codec.IsJSONNumber(a.Text) && codec.IsJSONNumber(b.Text) && codec.ReducedDecimal(a.Text) == codec.ReducedDecimal(b.Text)
-	case a.Kind == codec.List:
-		return slices.EqualFunc(a.Items, b.Items, SameContent)
-	case a.Kind == codec.Map:
-		return maps.EqualFunc(byKey(a), byKey(b), SameContent)
-	}
-	return a.Equal(b)
-}
-
-func byKey(object codec.Value) map[string]codec.Value {
-	members := map[string]codec.Value{}
-	for key, member := range object.Pairs {
-		members[key.Text] = member
-	}
-	return members
 }

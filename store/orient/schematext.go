@@ -94,7 +94,7 @@ func checkOtherSections(current, edited codec.Value) error {
 		for name := range object.Pairs {
 			before, had := current.Member(name.Text)
 			after, _ := edited.Member(name.Text)
-			if (!had || !slices.Contains(editableSections, name.Text)) && !export.SameContent(before, after) {
+			if (!had || !slices.Contains(editableSections, name.Text)) && !jsonscan.SameContent(before, after) {
 				return store.Violate(store.Forbidden, "schema", "only an export's own sections schema and indexes can be edited, not %s", codec.Excerpt(name.Text))
 			}
 		}
@@ -106,9 +106,9 @@ func checkOtherSections(current, edited codec.Value) error {
 // properties and indexes are told apart by their names.
 func mergeTrees(base, edited, current codec.Value, path string) (codec.Value, error) {
 	switch {
-	case export.SameContent(base, current):
+	case jsonscan.SameContent(base, current):
 		return edited, nil
-	case export.SameContent(base, edited) || export.SameContent(edited, current):
+	case jsonscan.SameContent(base, edited) || jsonscan.SameContent(edited, current):
 		return current, nil
 	}
 	before, isKeyed := keyed(base)
