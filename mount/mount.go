@@ -125,7 +125,8 @@ type mounted struct {
 
 func attach(db *store.DB, dir string, cfg Config, daemon fusefs.Daemon) (*mounted, error) {
 	v, refused := errors.AsType[*store.Violation](db.Refusal())
-	readOnly := refused && v.Cause == store.ReadOnly
+	// A backup server can be made the active one, so the kernel must not be the one to refuse.
+	readOnly := refused && v.Cause == store.ReadOnly && (cfg.Store.ReadOnly || !source.IsServer(cfg.Source))
 	tree := fusefs.New(db, fusefs.Options{Names: cfg.Names, ReadOnly: readOnly, Shared: cfg.AllowOther, Careful: cfg.Careful, Daemon: daemon, Log: cfg.Log})
 	server, err := fuse.NewServer(kernel.New(tree, readOnly, cfg.Log), dir, fuseOptions(db, cfg, readOnly))
 	if err != nil {

@@ -11,6 +11,7 @@ import (
 	"strings"
 	"syscall"
 
+	"rowfs/store/ovsserver"
 	"rowfs/store/source"
 )
 
@@ -48,16 +49,11 @@ func prepare(dir, from string) (*point, error) {
 }
 
 // localPaths returns the files and sockets that a source needs to stay reachable.
-func localPaths(from string) (paths []string) {
+func localPaths(from string) []string {
 	if !source.IsServer(from) {
 		return []string{from}
 	}
-	for remote := range strings.SplitSeq(from, ",") {
-		if path, ok := strings.CutPrefix(strings.TrimSpace(remote), "unix:"); ok {
-			paths = append(paths, path)
-		}
-	}
-	return paths
+	return ovsserver.SocketPaths(from)
 }
 
 func (p *point) undo() {

@@ -98,16 +98,24 @@ func maxSizeFlag() cli.Flag {
 
 // storeOptions reads the flags that every command on a source has.
 func storeOptions(c *cli.Context) (store.Options, error) {
-	text, shift := strings.TrimSuffix(strings.TrimSuffix(strings.ToUpper(c.String("max-size")), "B"), "I"), 0
+	size, err := sizeOption(c, "max-size")
+	if err != nil {
+		return store.Options{}, err
+	}
+	zone, err := zoneNamed(c.String("timezone"))
+	return store.Options{MaxSize: size, Zone: zone, Normalize: c.Bool("normalize")}, err
+}
+
+func sizeOption(c *cli.Context, name string) (int64, error) {
+	text, shift := strings.TrimSuffix(strings.TrimSuffix(strings.ToUpper(c.String(name)), "B"), "I"), 0
 	if i := strings.IndexAny(text, "KMGT"); i >= 0 && i == len(text)-1 {
 		text, shift = text[:i], 10*(1+strings.IndexByte("KMGT", text[i]))
 	}
 	size, err := strconv.ParseInt(text, 10, 64)
 	if err != nil || size <= 0 || size > math.MaxInt64>>shift {
-		return store.Options{}, usageError{fmt.Sprintf("--max-size %s is not a size such as 500M or 16G", c.String("max-size"))}
+		return 0, usageError{fmt.Sprintf("--%s %s is not a size such as 500M or 16G", name, c.String(name))}
 	}
-	zone, err := zoneNamed(c.String("timezone"))
-	return store.Options{MaxSize: size << shift, Zone: zone, Normalize: c.Bool("normalize")}, err
+	return size << shift, nil
 }
 
 func timezoneFlag() cli.Flag {

@@ -20,8 +20,9 @@ func mountCommand() *cli.Command {
 		Name:      "mount",
 		Usage:     "mount a database file or a running ovsdb-server",
 		UsageText: "rowfs mount SOURCE DIR [OPTIONS]",
-		Description: `SOURCE is an OVSDB log, an OrientDB export, or unix:PATH, tcp:HOST:PORT or
-ssl:HOST:PORT, comma-separated for a cluster. DIR is created if it is missing.
+		Description: `SOURCE is an OVSDB log, an OrientDB export, a server's socket, or unix:PATH,
+tcp:HOST:PORT or ssl:HOST:PORT, comma-separated for a cluster. DIR is created
+if it is missing.
 A file that is in use, clustered, damaged or not writable is mounted read-only,
 and followed as it changes.
 
@@ -40,6 +41,7 @@ Examples:
 			timezoneFlag(),
 			maxSizeFlag(),
 			&cli.StringFlag{Name: "database", Usage: "the server's database `NAME`, if it has several"},
+			&cli.StringFlag{Name: "history-size", Usage: "for a server: keep up to `SIZE` of history; by default 64M, or the database's size if that is more"},
 			&cli.StringFlag{Name: "private-key", Usage: "for ssl: the PEM `FILE` with your key"},
 			&cli.StringFlag{Name: "certificate", Usage: "for ssl: the PEM `FILE` with your certificate"},
 			&cli.StringFlag{Name: "ca-cert", Usage: "for ssl: the PEM `FILE` of the CA that signed the server's certificate"},
@@ -58,6 +60,11 @@ func runMount(c *cli.Context) error {
 	}
 	opts.ReadOnly, opts.KeepJournal, opts.Database = c.Bool("read-only"), c.Bool("keep-journal"), c.String("database")
 	opts.PrivateKey, opts.Certificate, opts.CACert = c.String("private-key"), c.String("certificate"), c.String("ca-cert")
+	if c.IsSet("history-size") {
+		if opts.HistorySize, err = sizeOption(c, "history-size"); err != nil {
+			return err
+		}
+	}
 	cfg := mount.Config{Source: c.Args().Get(0), Dir: c.Args().Get(1), Store: opts}
 	cfg.Names, cfg.AllowOther, cfg.Careful = c.Bool("names"), c.Bool("allow-other"), c.Bool("careful")
 	return launch(c, cfg, func(cfg mount.Config, ready func(mount.Ready)) error { return mount.Serve(c.Context, cfg, ready) },

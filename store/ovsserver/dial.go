@@ -2,6 +2,7 @@
 package ovsserver
 
 import (
+	"cmp"
 	"context"
 	"crypto/tls"
 	"crypto/x509"
@@ -9,59 +10,14 @@ import (
 	"fmt"
 	"net"
 	"os"
-	"path/filepath"
-	"strings"
+	"strconv"
+	"syscall"
 	"time"
+
+	"golang.org/x/sys/unix"
 
 	"rowfs/store"
 )
-
-const (
-	defaultPort = "6640"
-	dialTimeout = 3 * time.Second
-)
-
-// IsRemote reports whether a source names a server.
-func IsRemote(source string) bool {
-	method, _, found := strings.Cut(source, ":")
-	return found && (method == "unix" || method == "tcp" || method == "ssl")
-}
-
-// remote is one address that the user named. No other is ever contacted.
-type remote struct {
-	name             string
-	network, address string
-	tls              *tls.Config
-}
-
-func parseRemotes(source string, opts store.Options) ([]remote, error) {
-	var remotes []remote
-	for name := range strings.SplitSeq(source, ",") {
-		name = strings.TrimSpace(name)
-		method, address, _ := strings.Cut(name, ":")
-		if !IsRemote(name) || address == "" {
-			return nil, fmt.Errorf("%q is not unix:PATH, tcp:HOST:PORT or ssl:HOST:PORT", name)
-		}
-		r := remote{name: name, network: "tcp", address: address}
-		var err error
-		if method == "unix" {
-			r.network = method
-			r.address, err = filepath.Abs(address)
-		} else if host, _, splitErr := net.SplitHostPort(address); splitErr != nil {
-			r.address = net.JoinHostPort(strings.Trim(address, "[]"), defaultPort)
-		} else if host == "" {
-			err = fmt.Errorf("%q names no host", name)
-		}
-		if err == nil && method == "ssl" {
-			r.tls, err = tlsConfig(opts)
-		}
-		if err != nil {
-			return nil, err
-		}
-		remotes = append(remotes, r)
-	}
-	return remotes, nil
-}
 
 // tlsConfig verifies the peer against the CA and, as OVS does, not against a host name: the
 // certificates of ovs-pki have none.
@@ -98,10 +54,46 @@ func tlsConfig(opts store.Options) (*tls.Config, error) {
 	}, nil
 }
 
+const (
+	dialTimeout = 10 * time.Second
+	// lostPeerTimeout ends a TCP connection whose data is not acknowledged. A busy server's kernel still does that.
+	lostPeerTimeout = 20 * time.Second
+	// longestSocketPath is what fits in a socket's address.
+	longestSocketPath = len(unix.RawSockaddrUnix{}.Path) - 1
+)
+
+// dial gives the TLS handshake as long as any answer, since a busy server does not get to it.
 func (r remote) dial(ctx context.Context) (net.Conn, error) {
-	dialer := &net.Dialer{Timeout: dialTimeout}
-	if r.tls != nil {
-		return (&tls.Dialer{NetDialer: dialer, Config: r.tls}).DialContext(ctx, r.network, r.address)
+	if r.network == "unix" {
+		return dialSocket(ctx, r.address)
 	}
-	return dialer.DialContext(ctx, r.network, r.address)
+	dialer := net.Dialer{Timeout: dialTimeout, Control: func(_, _ string, c syscall.RawConn) error {
+		return c.Control(func(fd uintptr) { // without it, a lost peer is only noticed later
+			_ = unix.SetsockoptInt(int(fd), unix.IPPROTO_TCP, unix.TCP_USER_TIMEOUT, int(lostPeerTimeout.Milliseconds()))
+		})
+	}}
+	socket, err := dialer.DialContext(ctx, r.network, r.address)
+	if err != nil || r.tls == nil {
+		return socket, err
+	}
+	secure := tls.Client(socket, r.tls)
+	handshake, cancel := context.WithTimeoutCause(ctx, busyTime, errSilent)
+	defer cancel()
+	if err := secure.HandshakeContext(handshake); err != nil {
+		_ = socket.Close()
+		return nil, cmp.Or(context.Cause(handshake), err)
+	}
+	return secure, nil
+}
+
+func dialSocket(ctx context.Context, path string) (net.Conn, error) {
+	if len(path) > longestSocketPath {
+		fd, err := unix.Open(path, unix.O_PATH|unix.O_CLOEXEC, 0)
+		if err != nil {
+			return nil, err
+		}
+		defer func() { _ = unix.Close(fd) }()
+		path = "/proc/self/fd/" + strconv.Itoa(fd)
+	}
+	return new(net.Dialer).DialContext(ctx, "unix", path)
 }

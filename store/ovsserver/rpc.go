@@ -17,12 +17,18 @@ import (
 )
 
 const (
-	// A server that has been silent for probeAfter gets an echo, and as long again to answer it.
-	probeAfter = 5 * time.Second
+	// heartbeat is how often an echo is sent. The server hangs up on a client that it has not heard from
+	// for 10 seconds, and reading a large update can keep us from answering for longer.
+	heartbeat = 3 * time.Second
+	// quietTime is how long a server may say nothing before the tree counts as stale.
+	quietTime = 10 * time.Second
+	// busyTime is how long a server may take over a handshake or a request.
+	busyTime = 40 * time.Second
 	// A server answers nothing while it gathers the whole of a large database.
-	gatherTime   = 2 * time.Minute
-	writeTimeout = 10 * time.Second
+	gatherTime = 5 * time.Minute
 )
+
+var errSilent = errors.New("the server does not answer")
 
 type message struct {
 	Method string            `json:"method"`
@@ -46,45 +52,69 @@ func (m *message) outcome() (json.RawMessage, error) {
 
 // conn is a JSON-RPC connection. One goroutine receives; any may send.
 type conn struct {
-	socket   net.Conn
-	decoder  *json.Decoder
-	patience time.Duration // with a silent server; for the receiving goroutine only
+	socket  net.Conn
+	decoder *json.Decoder
+
+	// For the receiving goroutine only.
+	patience time.Duration // with a silent server
+	// onSilence, if set, is called in place of failing. Its result is called when the wait is over.
+	onSilence func() (ended func(answered bool))
 
 	sending sync.Mutex
 	mu      sync.Mutex // guards what follows
 	lastID  int
 	waiting map[string]chan *message
 	closed  bool
+	pulse   *time.Timer
 }
 
 func newConn(socket net.Conn) *conn {
-	c := &conn{socket: socket, patience: probeAfter, waiting: map[string]chan *message{}}
-	c.decoder = json.NewDecoder(probing{c})
+	c := &conn{socket: socket, patience: busyTime, waiting: map[string]chan *message{}}
+	c.decoder = json.NewDecoder(patient{c})
+	c.scheduleEcho()
 	return c
 }
 
-// probing reads from a connection, and tells a quiet server from a dead one.
-type probing struct{ *conn }
-
-func (p probing) Read(b []byte) (int, error) {
-	for probed := false; ; probed = true {
-		_ = p.socket.SetReadDeadline(time.Now().Add(p.patience)) // Read reports a closed socket
-		n, err := p.socket.Read(b)
-		if n > 0 || !errors.Is(err, os.ErrDeadlineExceeded) {
-			return n, err
-		} else if probed {
-			return 0, errors.New("the server does not answer")
-		}
-		if err := p.send(`{"method":"echo","params":[],"id":"probe"}`); err != nil {
-			return 0, err
-		}
+func (c *conn) scheduleEcho() {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if !c.closed {
+		c.pulse = time.AfterFunc(heartbeat, c.echo)
 	}
+}
+
+func (c *conn) echo() {
+	if c.send(`{"method":"echo","params":[],"id":"probe"}`) != nil {
+		c.close()
+	}
+	c.scheduleEcho()
+}
+
+// patient reads from a connection, and notices when even echoes get no answer.
+type patient struct{ *conn }
+
+func (p patient) Read(b []byte) (int, error) {
+	_ = p.socket.SetReadDeadline(time.Now().Add(p.patience)) // Read reports a closed socket
+	n, err := p.socket.Read(b)
+	if n > 0 || !errors.Is(err, os.ErrDeadlineExceeded) {
+		return n, err
+	} else if p.onSilence == nil {
+		return 0, errSilent
+	}
+	ended := p.onSilence()
+	_ = p.socket.SetReadDeadline(time.Time{})
+	n, err = p.socket.Read(b)
+	ended(n > 0)
+	if errors.Is(err, net.ErrClosed) {
+		err = errSilent
+	}
+	return n, err
 }
 
 func (c *conn) send(text string) error {
 	c.sending.Lock()
 	defer c.sending.Unlock()
-	_ = c.socket.SetWriteDeadline(time.Now().Add(writeTimeout)) // Write reports a closed socket
+	_ = c.socket.SetWriteDeadline(time.Now().Add(busyTime)) // Write reports a closed socket
 	_, err := io.WriteString(c.socket, text)
 	return err
 }
@@ -147,7 +177,10 @@ func (c *conn) call(method, params string, notify func(*message) error) (json.Ra
 	if err != nil {
 		return nil, err
 	}
-	return (<-reply).outcome()
+	if m := <-reply; m != nil {
+		return m.outcome()
+	}
+	return nil, errNotSent
 }
 
 func (c *conn) close() {
@@ -155,6 +188,7 @@ func (c *conn) close() {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	c.closed = true
+	c.pulse.Stop()
 	for id, reply := range c.waiting {
 		close(reply)
 		delete(c.waiting, id)
@@ -162,3 +196,10 @@ func (c *conn) close() {
 }
 
 func quote(text string) string { return string(jsonscan.AppendQuoted(nil, text)) }
+
+// sameJSON compares texts whatever their spacing, order of keys and spelling of strings and reals.
+func sameJSON(a, b []byte) bool {
+	x, errX := jsonscan.Parse(string(a), jsonscan.Standard)
+	y, errY := jsonscan.Parse(string(b), jsonscan.Standard)
+	return errX == nil && errY == nil && jsonscan.SameContent(x, y)
+}

@@ -6,83 +6,88 @@ import (
 	"errors"
 	"fmt"
 	"slices"
-	"strconv"
 	"strings"
+	"sync"
 	"time"
 
-	"rowfs/codec"
-	"rowfs/codec/ovslog"
-	"rowfs/store"
 	"rowfs/store/ovsdb"
 )
 
 const (
-	serverDatabase = "_Server"
-	zeroUUID       = "00000000-0000-0000-0000-000000000000"
-	// seenTxnIDs is how far behind a member can be told to be by its last transaction alone.
-	seenTxnIDs = 256
+	// accessCheck is how often a server is asked whether it takes writes. It does not announce a change.
+	accessCheck = 5 * time.Second
+	// firstAccessCheck is how long a new mount waits for that answer.
+	firstAccessCheck = 2 * time.Second
+	// graceTime is how long a silent connection has to wake up after a new one to its server has.
+	graceTime = 3 * time.Second
 )
 
 // session is one connection's monitors. Only the receiving goroutine uses it.
 type session struct {
 	*backend
-	conn   *conn
-	remote remote
-	member member // as this server describes itself
-}
-
-// member is a database's row in _Server.
-type member struct {
-	Model     string          `json:"model"`
-	Connected *bool           `json:"connected"`
-	ClusterID json.RawMessage `json:"cid"`
-	Index     json.RawMessage `json:"index"`
-}
-
-// connect tries one remote, and on success has published its state.
-func (b *backend) connect(ctx context.Context, r remote) (*session, error) {
-	socket, err := r.dial(ctx)
-	if err != nil {
-		return nil, fmt.Errorf("%s: %w", r.name, err)
-	}
-	s := &session{backend: b, conn: newConn(socket), remote: r}
-	defer context.AfterFunc(ctx, s.conn.close)()
-	if err := s.greet(); err != nil {
-		s.conn.close()
-		return nil, fmt.Errorf("%s: %w", r.name, err)
-	}
-	b.setConnection(s.conn, r.name)
-	return s, nil
+	conn      *conn
+	remote    int    // its place among the remotes
+	member    member // as this server describes itself
+	fetchTime time.Duration
+	// early are the notifications that came before the monitor's own data could be shown.
+	early []*message
+	// ready is closed when the status tells of this session.
+	ready chan struct{}
 }
 
 func (s *session) call(result any, method, params string) error {
-	raw, err := s.conn.call(method, params, s.notified)
+	raw, err := s.conn.call(method, params, func(m *message) error {
+		s.early = append(s.early, m)
+		return nil
+	})
 	if err != nil {
 		return err
 	}
 	return json.Unmarshal(raw, result)
 }
 
-func (s *session) greet() error {
-	var names []string
-	if err := s.call(&names, "list_dbs", ""); err != nil {
+func isRejection(err error) bool {
+	_, is := errors.AsType[rejection](err)
+	return is
+}
+
+// greet sets up the monitors, and on success has published the server's state.
+func (s *session) greet(databases []string) error {
+	if err := s.chooseDatabase(databases); err != nil {
 		return err
 	}
-	if err := s.chooseDatabase(names); err != nil {
+	if len(s.remotes) > 1 {
+		s.conn.patience = quietTime
+	}
+	// A server drops all monitors when it replaces its database, and tells only those who ask. One that
+	// is too old to be asked hangs up instead.
+	var reply json.RawMessage
+	if err := s.call(&reply, "set_db_change_aware", "true"); err != nil && !isRejection(err) {
 		return err
 	}
-	// Without set_db_change_aware the server hangs up on a schema change, and we start afresh.
-	if slices.Contains(names, serverDatabase) {
-		var tables json.RawMessage
-		err := s.call(&tables, "monitor", `"_Server","member",{"Database":{"columns":["name","model","connected","cid","index"]}}`)
+	if slices.Contains(databases, serverDatabase) {
+		err := s.call(&reply, "monitor", `"_Server","member",{"Database":{"columns":["name","model","connected","cid","index"]}}`)
 		if err == nil {
-			err = s.readMember(tables)
+			err = s.readMember(reply)
 		}
 		if err != nil {
 			return err
 		}
 	}
-	var schema json.RawMessage
+	if err := s.fetch(); err != nil {
+		return err
+	}
+	for _, m := range s.early {
+		if err := s.notified(m); err != nil {
+			return err
+		}
+	}
+	s.early = nil
+	return nil
+}
+
+func (s *session) fetch() error {
+	var schema, schemaAfter json.RawMessage
 	if err := s.call(&schema, "get_schema", quote(s.database)); err != nil {
 		return err
 	}
@@ -90,179 +95,106 @@ func (s *session) greet() error {
 	if err != nil {
 		return err
 	}
-	if current := s.db.Current(); current != nil && sameSchema(current.Schema.JSON, model.Schema.JSON) {
+	if current := s.db.Current(); current != nil && sameJSON(current.Schema.JSON, schema) {
 		model = ovsdb.ModelOf(current)
 	}
 	s.conn.patience = gatherTime
-	defer func() { s.conn.patience = probeAfter }()
-	return s.monitor(model)
-}
-
-func sameSchema(a, b []byte) bool {
-	canonical := func(text []byte) string {
-		var tree any
-		_ = json.Unmarshal(text, &tree) // both have been parsed before
-		sorted, _ := json.Marshal(tree)
-		return string(sorted)
+	began := time.Now()
+	f, err := s.monitor(model)
+	s.fetchTime = time.Since(began)
+	if err == nil {
+		err = s.call(&schemaAfter, "get_schema", quote(s.database))
 	}
-	return canonical(a) == canonical(b)
-}
-
-func (s *session) chooseDatabase(names []string) error {
-	offered := slices.DeleteFunc(slices.Sorted(slices.Values(names)), func(name string) bool { return name == serverDatabase })
-	list := codec.Printable(strings.Join(offered, ", "))
-	switch {
-	case s.database == "" && len(offered) == 1:
-		s.database = offered[0]
-	case s.database == "":
-		return fmt.Errorf("choose one of the server's databases with --database: %s", list)
-	case !slices.Contains(names, s.database):
-		return fmt.Errorf("the server has no database %q; it has: %s", s.database, list)
-	}
-	return nil
-}
-
-// readMember follows _Server, and fails if this server must not be used.
-func (s *session) readMember(tables json.RawMessage) error {
-	var update struct {
-		Database map[string]struct {
-			New struct {
-				member
-				Name string `json:"name"`
-			} `json:"new"`
-		}
-	}
-	if err := json.Unmarshal(tables, &update); err != nil {
-		return err
-	}
-	for _, row := range update.Database {
-		if row.New.Name == s.database {
-			s.member = row.New.member
-		}
-	}
-	if s.member.Connected != nil && !*s.member.Connected {
-		return errors.New("the server is cut off from its cluster")
-	}
-	if s.member.Model != "clustered" {
-		return nil
-	}
-	index, _ := strconv.ParseInt(string(s.member.Index), 10, 64) // it has none until it has joined
-	if string(s.member.ClusterID) != s.clusterID {
-		s.clusterID, s.index = string(s.member.ClusterID), 0
-	}
-	if index < s.index {
-		return fmt.Errorf("the server is at index %d, behind the %d that was already shown", index, s.index)
-	}
-	s.index = index
-	return nil
-}
-
-func (s *session) monitor(model *ovsdb.Model) error {
-	var requests []string
-	for _, t := range model.Def.Tables {
-		var columns []string
-		for _, c := range t.Columns {
-			columns = append(columns, quote(c.Name))
-		}
-		requests = append(requests, fmt.Sprintf(`%s:[{"columns":[%s]}]`, quote(t.Name), strings.Join(columns, ",")))
-	}
-	params := fmt.Sprintf(`%s,"data",{%s}`, quote(s.database), strings.Join(requests, ","))
-	reply := make([]json.RawMessage, 3)
-	if s.member.Model != "clustered" {
-		if err := s.call(&reply[2], "monitor_cond", params); err != nil {
-			return err
-		}
-		return s.resync(model, reply[2])
-	}
-	// _Server's index can trail the data, so the id of the last transaction is checked too.
-	if err := s.call(&reply, "monitor_cond_since", params+`,"`+zeroUUID+`"`); err != nil {
-		return err
-	} else if len(reply) != 3 {
-		return errors.New("the reply to monitor_cond_since is malformed")
-	}
-	if i := slices.Index(s.txnIDs, string(reply[1])); i >= 0 && i < len(s.txnIDs)-1 {
-		return errors.New("the server is behind the state that was already shown")
-	}
-	s.saw(reply[1])
-	return s.resync(model, reply[2])
-}
-
-func (s *session) saw(txnID json.RawMessage) {
-	if id := string(txnID); id != quote(zeroUUID) && !slices.Contains(s.txnIDs, id) {
-		s.txnIDs = append(s.txnIDs[max(len(s.txnIDs)-seenTxnIDs, 0):], id)
-	}
-}
-
-// apply mirrors tables of updates into a draft.
-func (s *session) apply(d *store.Draft, tables json.RawMessage) error {
-	txn, err := new(ovslog.Decoder).Update(ovsdb.ModelOf(&d.Snapshot).Def, codec.Frozen(tables))
 	if err != nil {
-		return fmt.Errorf("reading an update: %w", ovsdb.DecodeViolation(err))
-	}
-	if v := new(ovsdb.Replayer).Mirror(d, txn); v != nil {
-		return fmt.Errorf("applying an update: %w", v)
-	}
-	return nil
-}
-
-// resync makes a server's whole content current: as one more transaction if it has the schema that
-// was shown, or else as the start of a new history.
-func (s *session) resync(model *ovsdb.Model, tables json.RawMessage) error {
-	current, history := s.db.Current(), store.NewRecent(historyLimit, "the state when the mount connected")
-	fresh := store.NewSnapshot(model.Schema, history).Draft(0)
-	if err := s.apply(fresh, tables); err != nil {
 		return err
+	} else if !sameJSON(schema, schemaAfter) {
+		return errors.New("the database was converted while it was being read")
 	}
-	if current != nil && current.Schema == model.Schema {
-		d := current.Draft(time.Now().UnixMilli())
-		ovsdb.Adopt(d, store.Compare(current, &fresh.Snapshot))
-		s.record(d, "changes made while the mount was disconnected")
-		return nil
-	}
-	if fresh.Advance(0); current != nil {
-		fresh.Txn = current.Txn + 1
-	}
-	first := fresh.Freeze()
-	history.Begin(first)
-	s.history = history
-	s.db.Publish(first, nil)
-	return nil
+	return s.show(model, f)
 }
 
 func (s *session) notified(m *message) error {
 	switch {
 	case m.Method == "monitor_canceled":
-		return errors.New("the server cancelled the monitor")
-	case len(m.Params) < 2:
-		return nil
-	case m.Method == "update":
+		return errors.New("the server has replaced or removed the database")
+	case m.Method == "update" && len(m.Params) == 2:
 		return s.readMember(m.Params[1])
-	case m.Method == "update3":
-		s.saw(m.Params[1])
-	case m.Method != "update2":
-		return nil
+	case m.Method == "update2" && len(m.Params) == 2:
+		return s.update(m.Params[1], zeroTxnID, "")
+	case m.Method == "update3" && len(m.Params) == 3:
+		return s.update(m.Params[2], string(m.Params[1]), "")
 	}
-	if s.db.Current() == nil {
-		return errors.New("the server sent an update before any data")
-	}
-	d := s.db.Current().Draft(time.Now().UnixMilli())
-	if err := s.apply(d, m.Params[len(m.Params)-1]); err != nil {
-		return err
-	}
-	s.record(d, "")
 	return nil
 }
 
-// serve keeps the tree current until the connection fails.
+func (s *session) name() string { return s.remotes[s.remote].name }
+
+// serve keeps the tree current until the connection fails, and closes that.
 func (s *session) serve(ctx context.Context) error {
-	defer context.AfterFunc(ctx, s.conn.close)()
+	ctx, cancel := context.WithCancel(ctx)
+	var watching sync.WaitGroup
+	defer watching.Wait()
+	defer cancel()
+	context.AfterFunc(ctx, s.conn.close)
+	s.conn.patience, s.conn.onSilence = quietTime, func() func(bool) { return s.outwait(ctx) }
+	s.setConnection(s.conn, s.name())
+	watching.Go(func() { s.watchAccess(ctx) })
 	for {
 		m, err := s.conn.receive()
 		if m != nil {
 			err = s.notified(m)
 		}
 		if err != nil {
-			return fmt.Errorf("%s: %w", s.remote.name, err)
+			return fmt.Errorf("%s: %w", s.name(), err)
+		}
+	}
+}
+
+// outwait marks the tree as stale, but keeps the connection until some server answers on a new one. Most
+// silent servers are only busy, and a new monitor would add to their work.
+func (s *session) outwait(ctx context.Context) (ended func(answered bool)) {
+	s.setConnection(nil, fmt.Sprintf("%s: %v", s.name(), errSilent))
+	ctx, cancel := context.WithCancel(ctx)
+	giveUp := func(c contact) error {
+		c.close()
+		if c.remote != s.remote || sleep(ctx, graceTime) {
+			s.conn.close()
+		}
+		return nil
+	}
+	var searching sync.WaitGroup
+	searching.Go(func() {
+		_ = (&search{backend: s.backend, accept: giveUp, failed: func(string) {}}).run(ctx, s.remote+1) // it fails only when cancelled
+	})
+	return func(answered bool) {
+		cancel()
+		searching.Wait()
+		if answered {
+			s.setConnection(s.conn, s.name())
+		}
+	}
+}
+
+// watchAccess finds out whether the server takes writes, which only a write can.
+func (s *session) watchAccess(ctx context.Context) {
+	isKnown := sync.OnceFunc(func() { close(s.ready) })
+	defer isKnown()
+	schema := s.db.Current().Schema
+	if s.opts.ReadOnly || len(schema.Tables) == 0 {
+		return
+	}
+	defer time.AfterFunc(firstAccessCheck, isKnown).Stop()
+	for {
+		replies, err := s.conn.request("transact", quote(schema.Name)+","+emptyWrite(schema.Tables[0].Name))
+		if err != nil {
+			return
+		}
+		if reply := <-replies; reply != nil {
+			s.setReadOnlyServer(s.conn, strings.Contains(string(reply.Result), quote(notAllowed)))
+		}
+		isKnown()
+		if !sleep(ctx, accessCheck) {
+			return
 		}
 	}
 }

@@ -18,6 +18,8 @@ const (
 	replyTimeout = 20 * time.Second
 	// The update comes before the reply, unless the server found nothing to change.
 	echoTimeout = time.Second
+
+	notAllowed = "not allowed"
 )
 
 // write is a transaction on its way through the server.
@@ -44,18 +46,14 @@ func (b *backend) Commit(d *store.Draft, changes []store.Change, comment string)
 	if err != nil {
 		return err
 	}
-	var guards, writes []operation
-	for i := range changes {
-		change := &changes[i]
-		patch := ovsdb.ModelOf(&d.Snapshot).Patch(*change)
-		if change.Old != nil {
-			guard, err := b.guard(c, d, change, patch)
-			if err != nil {
-				return err
-			}
-			guards = append(guards, operation{guard, change})
-		}
-		writes = append(writes, operation{writeOperation(change, patch), change})
+	guards, err := guardsFor(c, d, changes)
+	if err != nil {
+		return err
+	}
+	// The server works out the consequences by itself, and its access control would refuse them from us.
+	var writes []operation
+	for _, change := range d.Asked() {
+		writes = append(writes, operation{writeOperation(&change, ovsdb.ModelOf(&d.Snapshot).Patch(change)), &change})
 	}
 	w := &write{first: changes[0], comment: comment, echoed: make(chan struct{})}
 	b.setUnechoed(w)
@@ -69,6 +67,8 @@ func (b *backend) Commit(d *store.Draft, changes []store.Change, comment string)
 		case <-w.echoed:
 		case <-time.After(echoTimeout):
 		}
+	} else if v, ok := errors.AsType[*store.Violation](err); ok && v.Cause == store.ReadOnly {
+		b.setReadOnlyServer(c, true)
 	}
 	return err
 }
@@ -94,61 +94,6 @@ func writeOperation(change *store.Change, patch ovslog.Patch) string {
 	}
 }
 
-// guard returns an operation that fails unless what a change overwrites is as the mount saw it.
-// Statistics change all the time, so ephemeral columns do not hold up a delete.
-func (b *backend) guard(c *conn, d *store.Draft, change *store.Change, patch ovslog.Patch) (string, error) {
-	var names []string
-	var seen []byte
-	inexact := false
-	for _, column := range patch.Table.Columns {
-		if _, written := patch.Cells.Find(column.Position); !written && (!patch.Delete || column.Ephemeral) {
-			continue
-		}
-		names = append(names, quote(column.Name))
-		// A default is left out: spelled out, it might break its column's rules.
-		if datum := ovsdb.Datum(change.Old, column); !datum.Equal(column.Default) {
-			seen = ovslog.AppendCell(seen, ovslog.Cell{Column: column.Position, Datum: datum})
-			inexact = inexact || slices.ContainsFunc(column.Atoms(), func(a *ovslog.Atom) bool { return a.Kind == codec.Double })
-		}
-	}
-	columns, row := strings.Join(names, ","), string(patch.Table.AppendRow(nil, ovslog.Cells(seen)))
-	if inexact {
-		version, err := b.rowVersion(c, d, change, columns)
-		if err != nil {
-			return "", err
-		}
-		columns, row = `"_version"`, `{"_version":`+version+`}`
-	}
-	return fmt.Sprintf(`%s,"timeout":0,"until":"==","columns":[%s],"rows":[%s]}`, addressed("wait", change), columns, row), nil
-}
-
-// rowVersion stands in for a guard on reals, which the server prints with fewer digits than it
-// compares. It returns the row's version if the columns are still as the mount saw them.
-func (b *backend) rowVersion(c *conn, d *store.Draft, change *store.Change, columns string) (string, error) {
-	results, err := transact(c, d, []operation{{addressed("select", change) + `,"columns":["_version"]}`, change}})
-	if v, ok := errors.AsType[*store.Violation](err); ok && v.Cause == store.Unknown {
-		return "", store.Violate(store.Unreachable, "disconnected", "the connection was lost before the write was sent")
-	} else if err != nil {
-		return "", err
-	}
-	if len(results) == 0 || len(results[0].Rows) != 1 {
-		return "", conflict(d, change)
-	}
-	var row struct {
-		Version json.RawMessage `json:"_version"`
-	}
-	if err := json.Unmarshal(results[0].Rows[0], &row); err != nil {
-		return "", err
-	}
-	// Updates come before the reply, so the mount has by now seen every change up to that version.
-	current := b.db.Current()
-	guarded := func(f store.FieldChange) bool { return strings.Contains(columns, quote(f.Name)) }
-	if current.Schema != d.Schema || slices.ContainsFunc(store.Change{Old: change.Old, New: current.Row(change.Key)}.Fields(), guarded) {
-		return "", conflict(d, change)
-	}
-	return string(row.Version), nil
-}
-
 func conflict(d *store.Draft, change *store.Change) error {
 	var fields []string
 	if change.New != nil {
@@ -172,9 +117,13 @@ func transact(c *conn, d *store.Draft, operations []operation) ([]result, error)
 	if err != nil {
 		return nil, store.Violate(store.Unreachable, "disconnected", "%v", err)
 	}
-	timer := time.AfterFunc(replyTimeout, c.close)
-	reply := <-replies
-	if timer.Stop(); reply == nil {
+	var reply *message
+	select {
+	case reply = <-replies:
+	case <-time.After(replyTimeout): // to hang up would cost a busy server a new monitor
+		return nil, unknown("the server has not answered in time")
+	}
+	if reply == nil {
 		return nil, unknown("the connection was lost before the server answered")
 	}
 	raw, err := reply.outcome()
@@ -208,7 +157,7 @@ func refusal(d *store.Draft, change *store.Change, r result) error {
 		return conflict(d, change)
 	case r.Error == "cluster error":
 		return unknown("the cluster reports: " + r.Details)
-	case r.Error == "not allowed":
+	case r.Error == notAllowed:
 		cause = store.ReadOnly
 	case r.Error == "permission error" || strings.Contains(r.Details, "immutable"):
 		cause = store.Forbidden
