@@ -7,10 +7,11 @@ import (
 	"testing"
 )
 
-// cluster is three real northbound servers on loopback: n0, n1 and n2.
+// cluster is three real servers on loopback: n0, n1 and n2.
 type cluster struct {
 	*env
-	members [3]*process
+	database string
+	members  [3]*process
 }
 
 const allMembers = "unix:n0.sock,unix:n1.sock,unix:n2.sock"
@@ -18,14 +19,18 @@ const allMembers = "unix:n0.sock,unix:n1.sock,unix:n2.sock"
 const nbctl = "ovn-nbctl --db=" + allMembers + " --timeout=60 "
 
 func (e *env) startCluster() *cluster {
-	c, first := &cluster{env: e}, "tcp:"+e.freePort()
-	e.sh(`ovsdb-tool create-cluster n0.db "$1" "$2"`, schemaFile("ovn-nb"), first)
+	return e.startClusterOf(schemaFile("ovn-nb"), "OVN_Northbound")
+}
+
+func (e *env) startClusterOf(schema, database string) *cluster {
+	c, first := &cluster{env: e, database: database}, "tcp:"+e.freePort()
+	e.sh(`ovsdb-tool create-cluster n0.db "$1" "$2"`, schema, first)
 	for i := range c.members {
 		if i > 0 {
-			e.sh(`ovsdb-tool join-cluster $1 OVN_Northbound tcp:$2 $3; cp $1 join-only.db`, fmt.Sprintf("n%d.db", i), e.freePort(), first)
+			e.sh(`ovsdb-tool join-cluster $1 $4 tcp:$2 $3; cp $1 join-only.db`, fmt.Sprintf("n%d.db", i), e.freePort(), first, database)
 		}
 		c.restart(i)
-		e.sh(`ovsdb-client --timeout=60 wait unix:n$1.sock OVN_Northbound connected`, fmt.Sprint(i))
+		e.sh(`ovsdb-client --timeout=60 wait unix:n$1.sock $2 connected`, fmt.Sprint(i), database)
 	}
 	return c
 }
@@ -37,7 +42,7 @@ func (c *cluster) restart(i int) {
 func (c *cluster) leader() (leader int) {
 	c.eventually("a leader", func() bool {
 		leader = slices.IndexFunc([]string{"n0", "n1", "n2"}, func(name string) bool {
-			status, _ := c.try(`ovs-appctl -t "$PWD/$1.ctl" cluster/status OVN_Northbound`, name)
+			status, _ := c.try(`ovs-appctl -t "$PWD/$1.ctl" cluster/status $2`, name, c.database)
 			return strings.Contains(status, "Role: leader")
 		})
 		return leader >= 0

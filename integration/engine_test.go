@@ -81,6 +81,7 @@ type randomExport struct {
 	fields                    [randomClasses][]string
 	kinds                     map[string]propertyKind
 	classes, records, indexes []string
+	readOnly                  []string
 }
 
 func newRandomExport(r *rand.Rand) *randomExport {
@@ -115,8 +116,11 @@ func (x *randomExport) addClass(class int) {
 	for n := range 3 {
 		field, kind := fmt.Sprintf("f%d%d", class, n), pick(x.Rand, propertyKinds)
 		x.fields[class], x.kinds[field] = append(x.fields[class], field), kind
-		text := fmt.Sprintf(`{"name":%q,"type":%s`, field, kind.declaration) +
-			x.sometimes(8, `,"mandatory":true`) + x.sometimes(6, `,"readonly":true`) + x.sometimes(4, `,"not-null":true`)
+		text := fmt.Sprintf(`{"name":%q,"type":%s`, field, kind.declaration) + x.sometimes(8, `,"mandatory":true`) + x.sometimes(4, `,"not-null":true`)
+		// The engine compares documents by their address in memory, so to it an unchanged one may have changed.
+		if x.IntN(6) == 0 && !strings.Contains(strings.Join(kind.values, ""), "@type") {
+			text, x.readOnly = text+`,"readonly":true`, append(x.readOnly, field)
+		}
 		if len(kind.constraints) > 0 {
 			text += x.sometimes(1+x.IntN(2), ","+pick(x.Rand, kind.constraints))
 		}
@@ -198,7 +202,8 @@ func (e *env) compareChecks(x *randomExport) (invalid []string) {
 		}
 		for i := range x.records {
 			name := fmt.Sprintf("r%dx%d", i/recordsPerClass, i%recordsPerClass)
-			if strings.Contains(report, "("+name+"), field") != slices.Contains(invalid, name) {
+			place := fmt.Sprintf("row %d:%d", firstCluster+i/recordsPerClass, i%recordsPerClass)
+			if strings.Contains(report, place) != slices.Contains(invalid, name) {
 				e.Errorf("%s: OrientDB says\n%s\ncheck says\n%s", name, strings.Join(lines, "\n"), report)
 			}
 		}
@@ -223,6 +228,8 @@ func (e *env) compareEdits(x *randomExport, invalid []string, verdicts map[bool]
 		value, member := x.value(field), ""
 		if value != "" {
 			member = fmt.Sprintf(",%q:%s", field, value)
+		} else if slices.Contains(x.readOnly, field) {
+			continue // the engine overlooks that removal, and rowfs refuses it
 		}
 		if !strings.Contains(value, "@type") { // the engine would save a document's first owner too, and check that
 			member = fmt.Sprintf(`,"@class":"C%d"%s`, class, member)

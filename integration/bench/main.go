@@ -10,7 +10,6 @@ import (
 	"path/filepath"
 	"regexp"
 	"strconv"
-	"syscall"
 	"time"
 
 	"rowfs/codec/frame"
@@ -53,7 +52,7 @@ func main() {
 		run  func()
 	}{
 		{"load-log", loadLog}, {"load-export", loadExport}, {"grep", grep}, {"dump", dump}, {"edit", edit},
-		{"ls", list}, {"past", past}, {"follow", follow}, {"find", find}, {"scale", scale},
+		{"ls", list}, {"past", past}, {"follow", follow}, {"find", find}, {"churn", churn}, {"scale", scale},
 	} {
 		if must(regexp.MatchString(*only, b.name)) {
 			b.run()
@@ -127,19 +126,8 @@ func grep() {
 }
 
 func dump() {
-	socket := filepath.Join(must(os.MkdirTemp("", "bench")), "db.sock") // a socket's path must be short
-	defer func() { check(os.RemoveAll(filepath.Dir(socket))) }()
-	server := exec.Command("ovsdb-server", "--remote=punix:"+socket, "--unixctl="+socket+".ctl", copyOf(compactedLog(ports)))
-	check(server.Start())
-	defer func() {
-		check(server.Process.Signal(syscall.SIGKILL))
-		_ = server.Wait() // it was killed
-	}()
-	for start := time.Now(); exec.Command("ovsdb-client", "list-dbs", "unix:"+socket).Run() != nil; time.Sleep(100 * time.Millisecond) {
-		if time.Since(start) > 5*time.Minute {
-			panic("ovsdb-server does not answer")
-		}
-	}
+	socket, stop := serve(copyOf(compactedLog(ports)))
+	defer stop()
 	ours, theirs := inTurn(min(*rounds, 3), func() sample {
 		m := mountOf(ovnLog(ports))
 		defer m.unmount()
