@@ -47,7 +47,7 @@ func TestRealsAreGuardedThroughARelay(t *testing.T) {
 	transact := e.transactor("source")
 	transact(`["Shapes",{"op":"insert","table":"Item","row":{"name":"a","ratio":0.12345678901234567}}]`)
 	e.serve("db", "relay:Shapes:unix:"+e.path("source.sock"))
-	interfere := make(chan string, 1)
+	interfere := make(chan string, 2) // one for each attempt
 	e.relay(func() bool {
 		if len(interfere) > 0 {
 			transact(<-interfere)
@@ -57,6 +57,7 @@ func TestRealsAreGuardedThroughARelay(t *testing.T) {
 	e.eventually("the relay", func() bool { _, code := e.try(`rowfs mount unix:relay.sock m`); return code == 0 })
 	e.shows("m/Item/a/ratio", "0.123456789012346\n")
 	e.prints(`echo 2.5 | tee m/Item/a/ratio > /dev/null; cat m/Item/a/ratio`, "2.5\n")
+	interfere <- `["Shapes",{"op":"update","table":"Item","where":[],"row":{"ratio":2.5000000000000004}}]` // which prints the same
 	interfere <- `["Shapes",{"op":"update","table":"Item","where":[],"row":{"ratio":3.5}}]`
 	e.fails(`echo 4.5 | tee m/Item/a/ratio`, ebusy)
 	e.shows("m/Item/a/ratio", "3.5\n")

@@ -2,7 +2,6 @@ package ovsserver
 
 import (
 	"encoding/json"
-	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -21,31 +20,37 @@ type guard struct {
 }
 
 // guardsFor covers what a draft overwrites: by the changes that were asked for, and by their consequences.
-func guardsFor(c *conn, d *store.Draft, changes []store.Change) (operations []operation, err error) {
+func guardsFor(d *store.Draft, changes []store.Change) (guards []guard) {
 	asked := map[store.Change]bool{}
 	for _, change := range d.Asked() {
 		asked[change] = true
 	}
 	consequences := slices.DeleteFunc(slices.Clone(changes), func(change store.Change) bool { return asked[change] })
 	for _, change := range slices.Concat(d.Asked(), consequences) {
-		if change.Old == nil {
-			continue
+		if change.Old != nil {
+			guards = append(guards, newGuard(&change, ovsdb.ModelOf(&d.Snapshot).Patch(change)))
 		}
-		g := newGuard(&change, ovsdb.ModelOf(&d.Snapshot).Patch(change))
-		columns, row := g.names(), string(g.table.AppendRow(nil, g.seen()))
-		if g.isInexact() {
-			version, err := g.version(c, d)
-			if err != nil {
-				return nil, err
-			}
-			columns, row = `"_version"`, `{"_version":`+version+`}`
-			// A relay would first try the guard on its own version, unless a write comes before it.
-			operations = append(operations, operation{text: emptyWrite(g.table.Name)})
-		}
-		text := fmt.Sprintf(`%s,"timeout":0,"until":"==","columns":[%s],"rows":[%s]}`, addressed("wait", &change), columns, row)
-		operations = append(operations, operation{text, &change})
 	}
-	return operations, nil
+	return guards
+}
+
+func (g guard) byValue() operation {
+	return operation{fmt.Sprintf(`%s,"timeout":0,"until":"==","columns":[%s],"rows":[%s]}`,
+		addressed("wait", g.change), g.names(), g.table.AppendRow(nil, g.seen())), g.change}
+}
+
+// byVersion is for reals that the server holds with more digits than it prints. Each server has versions
+// of its own, and a relay tries a write itself before it passes that on. So either version must do.
+func (g guard) byVersion(c *conn, d *store.Draft) ([]operation, error) {
+	near, err := g.version(c, d)
+	if err != nil {
+		return nil, err
+	}
+	far, err := g.version(c, d, operation{text: emptyWrite(g.table.Name)}) // a relay passes this on too
+	noOther := fmt.Sprintf(`%s,["_version","!=",%s],["_version","!=",%s]],"timeout":0,"until":"==","columns":[],"rows":[]}`,
+		strings.TrimSuffix(addressed("wait", g.change), "]"), near, far)
+	exists := addressed("wait", g.change) + `,"timeout":0,"until":"!=","columns":[],"rows":[]}`
+	return []operation{{noOther, g.change}, {exists, g.change}}, err
 }
 
 // newGuard lets no ephemeral column hold up a delete, since statistics change all the time.
@@ -84,14 +89,12 @@ func (g guard) isInexact() bool {
 }
 
 // version returns the row's version if its reals still print as the mount saw them.
-func (g guard) version(c *conn, d *store.Draft) (string, error) {
-	results, err := transact(c, d, []operation{
+func (g guard) version(c *conn, d *store.Draft, more ...operation) (string, error) {
+	results, err := transact(c, d, append([]operation{
 		{addressed("select", g.change) + `,"columns":["_version"]}`, g.change},
 		{addressed("select", g.change) + `,"columns":[` + g.names() + `]}`, g.change},
-		// Each server has versions of its own. With this, a relay asks the one that will get the write.
-		{text: emptyWrite(g.table.Name)},
-	})
-	if v, ok := errors.AsType[*store.Violation](err); ok && v.Cause == store.Unknown {
+	}, more...))
+	if hasCause(err, store.Unknown) {
 		return "", store.Violate(store.Unreachable, "disconnected", "the server was lost before the write was sent")
 	} else if err != nil {
 		return "", err

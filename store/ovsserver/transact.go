@@ -46,30 +46,59 @@ func (b *backend) Commit(d *store.Draft, changes []store.Change, comment string)
 	if err != nil {
 		return err
 	}
-	guards, err := guardsFor(c, d, changes)
-	if err != nil {
-		return err
-	}
-	// The server works out the consequences by itself, and its access control would refuse them from us.
-	var writes []operation
-	for _, change := range d.Asked() {
-		writes = append(writes, operation{writeOperation(&change, ovsdb.ModelOf(&d.Snapshot).Patch(change)), &change})
-	}
 	w := &write{first: changes[0], comment: comment, echoed: make(chan struct{})}
 	b.setUnechoed(w)
 	defer b.setUnechoed(nil)
-	_, err = transact(c, d, slices.Concat(guards, writes, []operation{
-		{text: `{"op":"comment","comment":` + quote(ovslog.Comment(comment)) + `}`},
-		{text: `{"op":"commit","durable":true}`},
-	}))
+	err = send(c, d, guardsFor(d, changes), writesOf(d, comment))
 	if err == nil {
 		select {
 		case <-w.echoed:
 		case <-time.After(echoTimeout):
 		}
-	} else if v, ok := errors.AsType[*store.Violation](err); ok && v.Cause == store.ReadOnly {
+	} else if hasCause(err, store.ReadOnly) {
 		b.setReadOnlyServer(c, true)
 	}
+	return err
+}
+
+func hasCause(err error, cause store.Cause) bool {
+	v, ok := errors.AsType[*store.Violation](err)
+	return ok && v.Cause == cause
+}
+
+// writesOf leaves the consequences to the server, whose access control would refuse them from us.
+func writesOf(d *store.Draft, comment string) (writes []operation) {
+	for _, change := range d.Asked() {
+		writes = append(writes, operation{writeOperation(&change, ovsdb.ModelOf(&d.Snapshot).Patch(change)), &change})
+	}
+	return append(writes,
+		operation{text: `{"op":"comment","comment":` + quote(ovslog.Comment(comment)) + `}`},
+		operation{text: `{"op":"commit","durable":true}`})
+}
+
+// send tries once more if what failed may be only the digits of a real that the mount cannot know.
+func send(c *conn, d *store.Draft, guards []guard, writes []operation) error {
+	var waits []operation
+	for _, g := range guards {
+		waits = append(waits, g.byValue())
+	}
+	_, err := transact(c, d, slices.Concat(waits, writes))
+	if !hasCause(err, store.Conflict) || !slices.ContainsFunc(guards, guard.isInexact) {
+		return err
+	}
+	waits = nil
+	for _, g := range guards {
+		if !g.isInexact() {
+			waits = append(waits, g.byValue())
+			continue
+		}
+		byVersion, err := g.byVersion(c, d)
+		if err != nil {
+			return err
+		}
+		waits = append(waits, byVersion...)
+	}
+	_, err = transact(c, d, slices.Concat(waits, writes))
 	return err
 }
 
