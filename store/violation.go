@@ -99,7 +99,9 @@ type Problem struct {
 }
 
 func (p Problem) Error() string {
-	if p.Record < 0 {
+	if p.Record < 0 && p.Offset == 0 && p.Table != "" { // it is about the state, and no place in the file
+		return p.Violation.Error()
+	} else if p.Record < 0 {
 		return fmt.Sprintf("byte %d: %s", p.Offset, p.Violation.Error())
 	}
 	return fmt.Sprintf("record %d at byte %d: %s", p.Record, p.Offset, p.Violation.Error())

@@ -11,7 +11,8 @@ import (
 // parser reads values straight into their packed form.
 type parser struct {
 	jsonscan.Scanner
-	fault *Fault
+	fault    *Fault
+	oversize bool // see Txn
 
 	// Scratch space, reused from value to value.
 	packed, sorted, cells []byte
@@ -149,6 +150,7 @@ func (p *parser) row(t *Table) Cells {
 			p.fault.Column = c.Name
 			break
 		}
+		p.oversize = p.oversize || n > c.Max
 		if bit := uint64(1) << (c.Position % 64); seen&bit == 0 {
 			seen |= bit
 		} else {

@@ -18,9 +18,11 @@ type RaftRecord struct {
 	Term, Index, CommitIndex int64
 	HasIndex, HasCommitIndex bool
 	// Schema and Txn are the two halves of the data, as text; empty where they are null.
-	Schema, Txn        string
-	Servers            map[string]string // id to address; nil unless the record has them
-	Vote, Leader, Note string
+	Schema, Txn             string
+	Servers                 map[string]string // id to address; nil unless the record has them
+	Vote, Leader, Note, EID string
+	// Fault is why OVS would not read the record, though it makes sense.
+	Fault string
 
 	// Only in the header.
 	Name, ServerID, ClusterID, LocalAddress string
@@ -45,11 +47,13 @@ func ParseRaftRecord(text string) (RaftRecord, error) {
 		return strings.TrimPrefix(s.Skip(), "null")
 	}
 	texts := map[string]*string{
-		"vote": &r.Vote, "leader": &r.Leader, "note": &r.Note,
+		"vote": &r.Vote, "leader": &r.Leader, "note": &r.Note, "eid": &r.EID,
 		"name": &r.Name, "server_id": &r.ServerID, "cluster_id": &r.ClusterID, "local_address": &r.LocalAddress,
 	}
+	members := make([]string, 0, 16)
 	for s.Open('{'); s.More('}'); {
-		switch name := strings.TrimPrefix(s.Key(), "prev_"); name {
+		members = append(members, s.Key())
+		switch name := strings.TrimPrefix(members[len(members)-1], "prev_"); name {
 		case "term":
 			r.Term = number()
 		case "index":
@@ -77,6 +81,7 @@ func ParseRaftRecord(text string) (RaftRecord, error) {
 		}
 	}
 	s.End()
+	r.Fault = r.formFault(members)
 	return r, s.Err()
 }
 
@@ -99,12 +104,18 @@ type Raft struct {
 
 	vote          string
 	committedTerm int64
+	faults        []RaftFault
+	isListed      bool // this server has been in a list of members
 }
 
 // NewRaft starts from a file's first record.
 func NewRaft(header RaftRecord) (*Raft, error) {
 	r := &Raft{Header: header, Term: header.Term, committedTerm: header.Term, CommitIndex: header.Index, Members: header.Servers}
 	r.Header.Schema, r.Header.Txn = "", ""
+	r.noteMembers(header.Servers)
+	if header.Fault != "" {
+		r.faults = []RaftFault{{0, header.Fault}}
+	}
 	if header.Servers == nil {
 		return r, errors.New("the header lists no members")
 	}
@@ -135,6 +146,19 @@ func checkMembers(servers map[string]string) error {
 // Add takes the next record and returns the entries that it commits. A record that breaks a
 // rule changes nothing.
 func (r *Raft) Add(number int, record RaftRecord) ([]RaftEntry, error) {
+	oddity := r.oddity(record)
+	committed, err := r.add(number, record)
+	if err != nil {
+		return nil, err
+	}
+	r.noteMembers(record.Servers)
+	if oddity != "" {
+		r.faults = append(r.faults, RaftFault{number, oddity})
+	}
+	return committed, nil
+}
+
+func (r *Raft) add(number int, record RaftRecord) ([]RaftEntry, error) {
 	switch {
 	case record.Note == "left":
 		return nil, errors.New("this server has left the cluster, and ovsdb-server will not start on the file")

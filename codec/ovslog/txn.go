@@ -20,6 +20,8 @@ type Txn struct {
 	Rows    []Patch
 	// Revised means that a table was given twice, so that rows read earlier were dropped.
 	Revised bool
+	// Oversize means that a value has more items than its column allows, as only a diff may.
+	Oversize bool
 }
 
 // Patch inserts, changes or deletes one row.
@@ -74,7 +76,7 @@ func (d *Decoder) Txn(schema *Schema, text string) (Txn, error) {
 			})
 		}
 	}
-	txn.Rows, txn.Revised = slices.Clip(d.patches), d.revised
+	txn.Rows, txn.Revised, txn.Oversize = slices.Clip(d.patches), d.revised, p.oversize
 	if len(d.patches) > slab {
 		d.patches = nil
 	}
@@ -103,7 +105,7 @@ func (d *Decoder) Update(schema *Schema, text string) (Txn, error) {
 
 func (d *Decoder) start(text string) *parser {
 	d.p.Scanner, d.p.fault = jsonscan.Scanner{Text: text, Dialect: jsonscan.OVS}, nil
-	d.previewed, d.revised = 0, false
+	d.previewed, d.revised, d.p.oversize = 0, false, false
 	return &d.p
 }
 

@@ -46,8 +46,12 @@ func (f *File) Replace(ctx context.Context, content Content) error {
 	})
 }
 
-// Create atomically writes a new file that nobody may read who may not read this one.
+// Create atomically writes a new file that nobody may read who may not read this one. The path "-" is
+// standard output.
 func (f *File) Create(ctx context.Context, path string, content Content) error {
+	if path == "-" {
+		return content(stepWriter{ctx, os.Stdout})
+	}
 	return f.create(ctx, path, false, content)
 }
 

@@ -136,7 +136,7 @@ func ConvertedText(s *store.Snapshot, to *ovslog.Schema) string {
 		}
 		// A default such as 0 is a value, which a column that may now be empty must be given.
 		next := to.Table(t.Name).Column(c.Name)
-		return next != nil && (!d.Equal(c.Default) || c.Min > next.Min)
+		return next != nil && (!d.Equal(c.Default) || c.Min > next.Min && next.Takes(c, d))
 	})
 	txn.Rows = slices.DeleteFunc(txn.Rows, func(patch ovslog.Patch) bool { return to.Table(patch.Table.Name) == nil })
 	return codec.Frozen(ovslog.AppendTxn(nil, txn))

@@ -228,21 +228,29 @@ func (s *settler) checkTables() *store.Violation {
 		if c.New == nil || c.New == c.Old {
 			continue
 		}
-		t := s.model.tables[c.Table.Position]
-		if c.Old == nil && s.draft.Count(t.Table) > t.def.MaxRows {
-			return s.draft.Violate(store.Invalid, c.Key, "", "maxRows", "the table holds at most %d row(s)", t.def.MaxRows)
-		}
-		for i, index := range t.indexes {
-			key, _ := index.Key(c.New)
-			if old, had := index.KeyOf(c.Old); had && old == key {
-				continue
-			}
-			if other, taken := s.draft.Find(t.Table, index, key, &c.Key); taken {
-				return s.duplicate(c, other, t.def.Indexes[i])
-			}
+		if v, _ := s.checkTable(c); v != nil {
+			return v
 		}
 	}
 	return nil
+}
+
+// checkTable also returns the columns of the index that a changed row breaks.
+func (s *settler) checkTable(c store.Change) (*store.Violation, []*ovslog.Column) {
+	t := s.model.tables[c.Table.Position]
+	if c.Old == nil && s.draft.Count(t.Table) > t.def.MaxRows {
+		return s.draft.Violate(store.Invalid, c.Key, "", "maxRows", "the table holds at most %d row(s)", t.def.MaxRows), nil
+	}
+	for i, index := range t.indexes {
+		key, _ := index.Key(c.New)
+		if old, had := index.KeyOf(c.Old); had && old == key {
+			continue
+		}
+		if other, taken := s.draft.Find(t.Table, index, key, &c.Key); taken {
+			return s.duplicate(c, other, t.def.Indexes[i]), t.def.Indexes[i]
+		}
+	}
+	return nil, nil
 }
 
 func (s *settler) duplicate(c store.Change, other store.Key, columns []*ovslog.Column) *store.Violation {
