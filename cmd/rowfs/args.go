@@ -103,7 +103,7 @@ func storeOptions(c *cli.Context) (store.Options, error) {
 		return store.Options{}, err
 	}
 	zone, err := zoneNamed(c.String("timezone"))
-	return store.Options{MaxSize: size, Zone: zone, Normalize: c.Bool("normalize")}, err
+	return store.Options{MaxSize: size, Zone: zone, Schema: c.String("schema"), Force: c.Bool("force")}, err
 }
 
 func sizeOption(c *cli.Context, name string) (int64, error) {

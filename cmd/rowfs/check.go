@@ -16,13 +16,21 @@ func checkCommand() *cli.Command {
 	return &cli.Command{
 		Name:      "check",
 		Usage:     "report a file's damage and broken constraints",
-		UsageText: "rowfs check FILE [--json] [--timezone ZONE]",
-		Description: `Changes nothing. Exits with 1 if there is any problem; a note is none.
+		UsageText: "rowfs check FILE... [--json] [OPTIONS]",
+		Description: `Changes nothing. Exits with 1 if there is any problem; a note is none. Several
+files of a cluster are also compared, and the one to recover from is named.
 
 Examples:
   rowfs check conf.db
+  rowfs check conf.db --schema vswitch.ovsschema
+  rowfs check node*/ovnnb_db.db
   rowfs check --json export.json.gz | jq -r '.problems[].rule'`,
-		Flags:  []cli.Flag{&cli.BoolFlag{Name: "json", Usage: "print one JSON object"}, timezoneFlag(), maxSizeFlag()},
+		Flags: []cli.Flag{
+			&cli.BoolFlag{Name: "json", Usage: "print one JSON object"},
+			&cli.StringFlag{Name: "schema", Usage: "also name the rows that would block an upgrade to the schema in `FILE`"},
+			timezoneFlag(),
+			maxSizeFlag(),
+		},
 		Action: runCheck,
 	}
 }
@@ -32,6 +40,10 @@ func onFile[T any](c *cli.Context, job func(file string, opts store.Options) (T,
 	if err := wantArgs(c, 1, 1); err != nil {
 		return result, err
 	}
+	return withProgress(c, func(opts store.Options) (T, error) { return job(c.Args().First(), opts) })
+}
+
+func withProgress[T any](c *cli.Context, job func(store.Options) (T, error)) (result T, err error) {
 	opts, err := storeOptions(c)
 	if err != nil {
 		return result, err
@@ -39,7 +51,7 @@ func onFile[T any](c *cli.Context, job func(file string, opts store.Options) (T,
 	progress, erase := newProgress()
 	defer erase()
 	opts.Progress = progress
-	return job(c.Args().First(), opts)
+	return job(opts)
 }
 
 func warn(problems []store.Problem) {
@@ -49,47 +61,108 @@ func warn(problems []store.Problem) {
 }
 
 func runCheck(c *cli.Context) error {
+	if c.NArg() > 1 {
+		return checkSeveral(c)
+	}
 	status, err := onFile(c, func(file string, opts store.Options) (store.Status, error) {
 		status, err := source.Check(c.Context, file, opts)
 		if err != nil && c.Err() == nil && c.Bool("json") { // a script gets JSON whatever the file is
-			return store.Status{Problems: []store.Problem{{Record: -1, Violation: store.Violate(store.Invalid, "unreadable", "%v", err)}}}, nil
+			return source.Unreadable(err), nil
 		}
 		return status, err
 	})
 	if err != nil {
 		return err
 	}
-	if file := c.Args().First(); c.Bool("json") {
-		err = printCheckJSON(file, status)
-	} else {
-		for _, detail := range append([]store.Detail{{Key: "format", Value: status.Format}}, status.Details...) {
-			fmt.Printf("%s: %s\n", detail.Key, codec.Printable(detail.Value))
-		}
-		for _, note := range status.Notes {
-			fmt.Println("note:", note)
-		}
-		for _, problem := range status.Problems {
-			fmt.Println(problem)
-		}
-		fmt.Printf("%s: %d problem(s)\n", codec.Printable(file), len(status.Problems))
-	}
-	if err == nil && len(status.Problems) > 0 {
-		return quietExit(exitFailure)
-	}
-	return err
+	checked := newCheckedFile(c.Args().First(), status)
+	return printResult(c, checked, checked.OK)
 }
 
-func printCheckJSON(file string, status store.Status) error {
-	encoder := json.NewEncoder(os.Stdout)
-	encoder.SetIndent("", "  ")
-	encoder.SetEscapeHTML(false)
-	return encoder.Encode(struct {
-		File     string          `json:"file"`
-		OK       bool            `json:"ok"`
-		Format   string          `json:"format"`
-		Details  []store.Detail  `json:"details"`
-		Problems []store.Problem `json:"problems"`
-		Notes    []store.Problem `json:"notes"`
-	}{file, len(status.Problems) == 0, status.Format, append([]store.Detail{}, status.Details...), append([]store.Problem{}, status.Problems...),
-		append([]store.Problem{}, status.Notes...)})
+// printResult prints a result in the form that was asked for.
+func printResult(c *cli.Context, result interface{ print() }, ok bool) error {
+	if c.Bool("json") {
+		encoder := json.NewEncoder(os.Stdout)
+		encoder.SetIndent("", "  ")
+		encoder.SetEscapeHTML(false)
+		if err := encoder.Encode(result); err != nil {
+			return err
+		}
+	} else {
+		result.print()
+	}
+	if !ok {
+		return quietExit(exitFailure)
+	}
+	return nil
+}
+
+type checkedFile struct {
+	File     string          `json:"file"`
+	OK       bool            `json:"ok"`
+	Format   string          `json:"format"`
+	Details  []store.Detail  `json:"details"`
+	Problems []store.Problem `json:"problems"`
+	Notes    []store.Problem `json:"notes"`
+}
+
+// notNil makes JSON have [] and not null.
+func notNil[T any](list []T) []T { return append([]T{}, list...) }
+
+func newCheckedFile(file string, status store.Status) checkedFile {
+	return checkedFile{file, len(status.Problems) == 0, status.Format, notNil(status.Details), notNil(status.Problems), notNil(status.Notes)}
+}
+
+func (f checkedFile) print() {
+	for _, detail := range append([]store.Detail{{Key: "format", Value: f.Format}}, f.Details...) {
+		fmt.Printf("%s: %s\n", detail.Key, codec.Printable(detail.Value))
+	}
+	for _, note := range f.Notes {
+		fmt.Println("note:", note)
+	}
+	for _, problem := range f.Problems {
+		fmt.Println(problem)
+	}
+	fmt.Printf("%s: %d problem(s)\n", codec.Printable(f.File), len(f.Problems))
+}
+
+type checkedFiles struct {
+	OK        bool          `json:"ok"`
+	Files     []checkedFile `json:"files"`
+	Findings  []string      `json:"findings"`
+	Conflicts []string      `json:"conflicts"`
+	Best      string        `json:"recover_from,omitempty"`
+}
+
+func checkSeveral(c *cli.Context) error {
+	result, err := withProgress(c, func(opts store.Options) (checkedFiles, error) {
+		statuses, compared, err := source.CheckSeveral(c.Context, c.Args().Slice(), opts)
+		result := checkedFiles{OK: len(compared.Conflicts) == 0, Findings: notNil(compared.Findings), Conflicts: notNil(compared.Conflicts), Best: compared.Best}
+		for i, status := range statuses {
+			result.Files = append(result.Files, newCheckedFile(c.Args().Get(i), status))
+			result.OK = result.OK && result.Files[i].OK
+		}
+		return result, err
+	})
+	if err != nil {
+		return err
+	}
+	return printResult(c, result, result.OK)
+}
+
+func (r checkedFiles) print() {
+	for _, f := range r.Files {
+		fmt.Println("file:", codec.Printable(f.File))
+		f.print()
+		fmt.Println()
+	}
+	for _, finding := range r.Findings {
+		fmt.Println(codec.Printable(finding))
+	}
+	for _, conflict := range r.Conflicts {
+		fmt.Println("conflict:", codec.Printable(conflict))
+	}
+	if r.Best != "" {
+		fmt.Println("recover from:", codec.Printable(r.Best))
+	}
+	fmt.Printf("%d conflict(s)\n", len(r.Conflicts))
 }

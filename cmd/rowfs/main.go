@@ -13,6 +13,7 @@ import (
 	"github.com/urfave/cli/v2"
 
 	"rowfs/codec"
+	"rowfs/store"
 )
 
 // version is set by the Makefile.
@@ -98,6 +99,11 @@ func report(err error) int {
 		return exitInterrupted
 	}
 	say("%v", err)
+	if advice, ok := errors.AsType[*store.Advice](err); ok {
+		for _, line := range advice.Lines {
+			fmt.Fprintln(os.Stderr, codec.Printable(line))
+		}
+	}
 	_, wrongUsage := errors.AsType[usageError](err)
 	if _, noSuchTopic := err.(cli.ExitCoder); wrongUsage || noSuchTopic { //nolint:errorlint // a wrapped one is some child's
 		return exitUsage

@@ -34,29 +34,36 @@ func Repair(ctx context.Context, file *backing.File, opts store.RepairOptions) (
 	if len(drops) > 0 {
 		l.reportDangling(report)
 	}
-	if opts.DryRun || !report.Needed() {
+	if opts.DryRun || !report.Needed() && opts.Output == "" {
 		return report, nil
+	}
+	journal, err := packJournal(file, true, kept...)
+	if err != nil {
+		return nil, err
+	}
+	text := l.packed(file.Gzipped, opts.Progress, func(w io.Writer) error { return original.Rewrite(w, drops, l.model().def.Exporter) })
+	content := func(w io.Writer) error {
+		if err := text(w); err != nil {
+			return err
+		}
+		return backing.Bytes(journal)(w)
+	}
+	if opts.Output != "" {
+		return report, file.Create(ctx, opts.Output, content)
+	}
+	if err := (store.Losses{RowsKept: report.Kept, RowsLost: len(drops)}).CheckMost(); err != nil && !opts.Force {
+		return report, err
 	}
 	if why := lock(file); why != "" {
 		return nil, errors.New(why)
 	}
-	journal, err := packJournal(file, true, kept...)
-	if err == nil {
-		report.Original, err = file.KeepOriginal(ctx)
-	}
-	if err == nil && len(drops) > 0 {
+	if report.Original, err = file.KeepOriginal(ctx); err == nil && len(drops) > 0 {
 		report.DroppedText, err = keepText(ctx, file, original, drops)
 	}
 	if err != nil {
 		return nil, err
 	}
-	text := l.packed(file.Gzipped, opts.Progress, func(w io.Writer) error { return original.Rewrite(w, drops, l.model().def.Exporter) })
-	return report, file.Replace(ctx, func(w io.Writer) error {
-		if err := text(w); err != nil {
-			return err
-		}
-		return backing.Bytes(journal)(w)
-	})
+	return report, file.Replace(ctx, content)
 }
 
 // planDrops returns the splices that take malformed records out of the text.

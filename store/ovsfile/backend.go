@@ -3,7 +3,7 @@ package ovsfile
 import (
 	"bytes"
 	"context"
-	"errors"
+	"strconv"
 
 	"rowfs/codec/frame"
 	"rowfs/codec/ovslog"
@@ -104,25 +104,14 @@ func (b *backend) Status() store.Status {
 	if holder := lockHolder(b.File()); holder != "" && b.Refusal() != nil {
 		details = append(details, store.Detail{Key: "locked by", Value: holder})
 	}
-	return b.Source.Status(format, append(logOf(s).schemaProblems(s), logOf(s).allProblems()...), details...)
+	problems := logOf(s).explainedProblems(s)
+	if len(problems) > 0 {
+		e := logOf(s).extentOf(s)
+		details = append(details, store.Detail{Key: "records after the damage", Value: strconv.Itoa(e.following)}, store.Detail{Key: "rows lost", Value: strconv.Itoa(e.rowsLost)})
+	}
+	return b.Source.Status(format, append(problems, logOf(s).faults(s)...), details...)
 }
 
 func (b *backend) Close(context.Context, store.Progress) error {
 	return b.Finish(func(*backing.File) error { return nil })
-}
-
-// Check describes a file, and every record that ovsdb-server would not apply.
-func Check(ctx context.Context, file *backing.File, opts store.Options) (store.Status, error) {
-	opts.ReadOnly = true
-	db, err := Open(ctx, file, opts)
-	if damaged, ok := errors.AsType[*damagedStart](err); ok {
-		return store.Status{Source: file.Path, Format: "OVSDB log", Problems: []store.Problem{damaged.Problem}}, nil
-	} else if err != nil {
-		return store.Status{}, err
-	}
-	status := db.Status()
-	for _, v := range ovsdb.Unprintable(db.Current()) {
-		status.Problems = append(status.Problems, store.Problem{Record: -1, Violation: v})
-	}
-	return status, nil
 }

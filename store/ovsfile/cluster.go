@@ -24,8 +24,8 @@ func (l *log) startRaft(text string) (string, error) {
 	case err != nil:
 		return "", &damagedStart{store.Problem{Violation: store.Violate(store.Invalid, "Raft header", "%v", err)}}
 	case header.Joining:
-		return "", fmt.Errorf("it is a join-only clustered file: its server never joined the %s cluster, so it has no schema and no data; use another member's file",
-			codec.Printable(header.Name))
+		return "", fmt.Errorf("%w: its server never joined the %s cluster, so it has no schema and no data; use another member's file",
+			ErrJoinOnly, codec.Printable(header.Name))
 	}
 	raft, err := ovslog.NewRaft(header)
 	if *l.raft = *raft; err != nil {
@@ -48,7 +48,7 @@ func (l *log) readRaft(ctx context.Context, size int64) (end int64, tail *store.
 		}
 		var v *store.Violation
 		if frame.IsDamage(err) {
-			v = framingViolation(err)
+			v = l.damage(frame.Record{Offset: offset}, err, size)
 		} else if err != nil {
 			return 0, nil, err
 		} else if err := l.addRaftRecord(record); err != nil {

@@ -125,3 +125,15 @@ func takeLock(file *backing.File) error {
 	file.Hold(f)
 	return nil
 }
+
+// locked runs f under OVS's lock on a writable file.
+func locked(file *backing.File, f func() error) error {
+	if why := file.OpenForWriting(); why != "" {
+		return errors.New(why)
+	}
+	defer file.StopWriting()
+	if err := takeLock(file); err != nil {
+		return err
+	}
+	return f()
+}

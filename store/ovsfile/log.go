@@ -9,7 +9,6 @@ import (
 	"fmt"
 	"io"
 	"slices"
-	"strings"
 	"sync"
 	"sync/atomic"
 
@@ -52,6 +51,9 @@ type log struct {
 	problems []store.Problem // records that were skipped
 	tail     *store.Problem  // why nothing after end can be read
 	packing  *store.Problem  // what is wrong with the gzip stream
+	size     int64           // of the file, as far as it has been read
+	oversize []int           // records that old readers refuse
+	counted  extent
 }
 
 func (l *log) magic() string {
@@ -77,62 +79,59 @@ func (l *log) modelAt(number int) *ovsdb.Model {
 	return l.models[number]
 }
 
-func (l *log) allProblems() []store.Problem {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	problems := slices.Clone(l.problems)
-	for _, p := range []*store.Problem{l.tail, l.packing} {
-		if p != nil {
-			problems = append(problems, *p)
-		}
-	}
-	return problems
+// unpack also returns the text before a fault in the stream.
+func unpack(file *backing.File, opts store.Options) ([]byte, error) {
+	var unpacked bytes.Buffer
+	_, err := unpacked.ReadFrom(gunzip.NewReader(file, file.Size(), opts.MaxSize))
+	return unpacked.Bytes(), err
 }
 
-// schemaProblems returns why OVS would not load the schema. They stop no write: rowfs can make sense of it.
-func (l *log) schemaProblems(s *store.Snapshot) (problems []store.Problem) {
-	model := ovsdb.ModelOf(s)
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	for number, candidate := range l.models {
-		if candidate != model {
-			continue
+// wholeText takes a gzip stream that breaks off for a file that does.
+func wholeText(file *backing.File, opts store.Options) ([]byte, error) {
+	if file.Gzipped {
+		text, err := unpack(file, opts)
+		if len(text) == 0 || errors.Is(err, gunzip.ErrTooLarge) {
+			return nil, err
 		}
-		for _, f := range model.Def.Faults {
-			problems = append(problems, store.Problem{Record: number, Offset: l.entries[number].offset, Violation: ovsdb.DecodeViolation(f)})
-		}
+		return text, nil
+	} else if file.Size() > opts.MaxSize {
+		return nil, gunzip.TooLarge(opts.MaxSize)
 	}
-	return problems
+	text := make([]byte, file.Size())
+	_, err := file.ReadAt(text, 0)
+	return text, err
 }
 
 // load reads a whole file and returns the state that ovsdb-server would serve.
 func load(ctx context.Context, file *backing.File, opts store.Options) (*store.Snapshot, error) {
 	l, size := &log{data: file, models: map[int]*ovsdb.Model{}}, file.Size()
 	if file.Gzipped {
-		var unpacked bytes.Buffer
-		_, err := unpacked.ReadFrom(gunzip.NewReader(file, size, opts.MaxSize))
+		text, err := unpack(file, opts)
 		if errors.Is(err, gunzip.ErrTooLarge) {
 			return nil, err
 		}
-		if l.data, size = bytes.NewReader(unpacked.Bytes()), int64(unpacked.Len()); err != nil {
+		if l.data, size = bytes.NewReader(text), int64(len(text)); err != nil {
 			l.packing = &store.Problem{Record: -1, Offset: size, Violation: store.Violate(store.Invalid, "gzip", "%v", err)}
 		}
 	} else if size > opts.MaxSize {
 		return nil, gunzip.TooLarge(opts.MaxSize)
 	}
+	return l.read(ctx, size, opts.Progress)
+}
+
+func (l *log) read(ctx context.Context, size int64, progress store.Progress) (*store.Snapshot, error) {
 	if err := l.readFirst(size); err != nil {
 		return nil, err
 	}
-	s, err := l.extend(ctx, nil, size, opts.Progress, nil)
+	s, err := l.extend(ctx, nil, size, progress, nil)
 	if errors.Is(err, errIrregular) {
-		s, err = l.extend(ctx, nil, size, opts.Progress, nil)
+		s, err = l.extend(ctx, nil, size, progress, nil)
 	}
 	return s, err
 }
 
 func (l *log) readFirst(size int64) error {
-	start := make([]byte, len(ovslog.ClusterMagic))
-	if _, _ = l.data.ReadAt(start, 0); string(start) == ovslog.ClusterMagic { // a read error recurs below
+	if l.between(0, int64(len(ovslog.ClusterMagic))) == ovslog.ClusterMagic { // a read error recurs below
 		l.raft = &ovslog.Raft{}
 	}
 	record, err := frame.NewReader(l.data, l.magic(), 0, size).Next()
@@ -140,7 +139,7 @@ func (l *log) readFirst(size int64) error {
 		err = record.Verify()
 	}
 	if err != nil {
-		return &damagedStart{store.Problem{Violation: l.damage(record, err, size)}}
+		return l.badStart(size, l.damage(record, err, size))
 	}
 	l.entries, l.end = []entry{{role: newSchema}}, record.End
 	schema := codec.Frozen(record.Body)
@@ -150,43 +149,9 @@ func (l *log) readFirst(size int64) error {
 		}
 	}
 	if l.models[0], err = ovsdb.NewModel(schema, ovsdb.File); err != nil {
-		return &damagedStart{store.Problem{Violation: store.Violate(store.Invalid, "schema", "%v", err)}}
+		return l.badStart(size, store.Violate(store.Invalid, "schema", "%v", err))
 	}
 	return nil
-}
-
-// damagedStart means that not even the schema can be read.
-type damagedStart struct{ store.Problem }
-
-func (e *damagedStart) Error() string { return "the schema cannot be read: " + e.Problem.Error() }
-
-const rehashHint = "; if the file was changed in a text editor, rowfs repair --rehash accepts that"
-
-// damage explains why a record and everything after it cannot be read.
-func (l *log) damage(record frame.Record, err error, size int64) *store.Violation {
-	if !frame.IsDamage(err) {
-		return ovsdb.DecodeViolation(err)
-	}
-	v := framingViolation(err)
-	// An editor leaves whole JSON under a header that no longer fits; a crash does not.
-	const lookahead = 64 << 20
-	rest := make([]byte, max(min(size-record.Offset, lookahead), 0))
-	n, _ := l.data.ReadAt(rest, record.Offset)
-	_, body, _ := strings.Cut(codec.Frozen(rest[:n]), "OVSDB ")
-	_, body, _ = strings.Cut(body, "\n")
-	body, _, _ = strings.Cut(body, "\nOVSDB ")
-	if l.raft == nil && (errors.Is(err, frame.ErrCRLF) || ovslog.CheckJSON(body) == nil) {
-		v.Detail += rehashHint
-	}
-	return v
-}
-
-func framingViolation(err error) *store.Violation {
-	rule := "framing"
-	if errors.Is(err, frame.ErrChecksum) {
-		rule = "checksum"
-	}
-	return store.Violate(store.Invalid, rule, "%v", err)
 }
 
 // extend reads the records between the known end and size, starting from the state before them
@@ -227,13 +192,16 @@ func (l *log) extend(ctx context.Context, from *store.Snapshot, size int64, prog
 		if l.entries[r.number].date = r.txn.Date; v != nil {
 			l.problems = append(l.problems, store.Problem{Record: r.number, Offset: r.Offset, Violation: v})
 		}
+		if r.txn.IsDiff && r.txn.Oversize && (len(l.oversize) == 0 || l.oversize[len(l.oversize)-1] < r.number) {
+			l.oversize = append(l.oversize, r.number)
+		}
 		l.mu.Unlock()
 		if r.number%1024 == 0 {
 			progress.Report("reading", r.End, size)
 		}
 	}
 	l.mu.Lock()
-	l.tail = tail
+	l.tail, l.size = tail, size
 	l.mu.Unlock()
 	if err := ctx.Err(); err != nil {
 		return nil, err

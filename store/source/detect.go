@@ -7,7 +7,11 @@ import (
 	"rowfs/codec/jsonscan"
 )
 
-const sniffSize = 64 << 10
+const (
+	sniffSize = 64 << 10
+	// searchSize is how far a file of no known format is searched for the records of a log.
+	searchSize = 8 << 20
+)
 
 const supported = "rowfs opens OVSDB logs and OrientDB exports"
 
@@ -26,12 +30,19 @@ var foreign = []struct {
 	{0, "version https://git-lfs", "a Git LFS pointer; fetch the real file with git lfs pull"},
 }
 
-// detect returns a file's format by its first bytes, or else what it is and what to do.
-func detect(head string) (f *format, instead string) {
+func foreignFormat(head string) string {
 	for _, other := range foreign {
 		if strings.HasPrefix(head[min(other.offset, len(head)):], other.magic) {
-			return nil, other.what
+			return other.what
 		}
+	}
+	return ""
+}
+
+// detect returns a file's format by its first bytes, or else what it is and what to do.
+func detect(head string) (f *format, instead string) {
+	if what := foreignFormat(head); what != "" {
+		return nil, what
 	}
 	if codec.IsUTF16(head) {
 		head = strings.ReplaceAll(head[2:], "\x00", "") // enough to recognise ASCII

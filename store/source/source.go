@@ -50,6 +50,12 @@ func openFile(path string) (*backing.File, *format, error) {
 		return nil, nil, fmt.Errorf("%s cannot be read: %w", path, err)
 	}
 	f, instead := detect(string(head))
+	if f == nil && foreignFormat(string(head)) == "" {
+		more, _ := io.ReadAll(io.LimitReader(r, searchSize)) // what can be read will do
+		if ovsfile.IsPartOfLog(string(append(head, more...))) {
+			f = ovsdbLog
+		}
+	}
 	if f == nil {
 		file.Close()
 		return nil, nil, fmt.Errorf("%s is %s", path, instead)
@@ -89,7 +95,52 @@ func Open(ctx context.Context, source string, opts store.Options) (*store.DB, er
 
 // Check describes a file, and everything that is wrong in it.
 func Check(ctx context.Context, path string, opts store.Options) (store.Status, error) {
-	return withFile(path, func(file *backing.File, f *format) (store.Status, error) { return f.check(ctx, file, opts) })
+	return withFile(path, func(file *backing.File, f *format) (store.Status, error) {
+		if err := f.checkOptions(opts); err != nil {
+			return store.Status{}, err
+		}
+		return f.check(ctx, file, opts)
+	})
+}
+
+// checkOptions refuses those that would otherwise be passed over in silence.
+func (f *format) checkOptions(opts store.Options) error {
+	switch {
+	case f == ovsdbLog && opts.Normalize:
+		return errors.New("--normalize is for OrientDB exports")
+	case f == orientExport && (opts.Schema != "" || opts.At != "" || opts.Salvage):
+		return errors.New("--schema, --at and --salvage are for OVSDB files")
+	}
+	return nil
+}
+
+// CheckSeveral checks each file, and then compares those that are members of a cluster.
+func CheckSeveral(ctx context.Context, paths []string, opts store.Options) ([]store.Status, store.Comparison, error) {
+	var members ovsfile.Members
+	statuses := make([]store.Status, len(paths))
+	for i, path := range paths {
+		status, err := Check(ctx, path, opts)
+		if errors.Is(err, ovsfile.ErrJoinOnly) {
+			status, err = store.Status{Format: "OVSDB clustered log, join-only"}, nil
+		}
+		if err == nil {
+			_, err = withFile(path, func(file *backing.File, _ *format) (struct{}, error) {
+				return struct{}{}, members.Add(path, file, len(status.Problems), opts)
+			})
+		}
+		if ctx.Err() != nil {
+			return nil, store.Comparison{}, ctx.Err()
+		} else if err != nil {
+			status = Unreadable(err)
+		}
+		statuses[i] = status
+	}
+	return statuses, members.Compare(), nil
+}
+
+// Unreadable is the status of a file that Check fails on.
+func Unreadable(err error) store.Status {
+	return store.Status{Problems: []store.Problem{{Record: -1, Violation: store.Violate(store.Invalid, "unreadable", "%v", err)}}}
 }
 
 // Compact rewrites a file as its current state: to the new file out, or with "" in place. It
@@ -100,8 +151,8 @@ func Compact(ctx context.Context, path, out string, opts store.Options) ([]store
 		out = ""
 	}
 	return withFile(path, func(file *backing.File, f *format) ([]store.Problem, error) {
-		if opts.Normalize && f != orientExport {
-			return nil, errors.New("--normalize is for OrientDB exports")
+		if err := f.checkOptions(opts); err != nil {
+			return nil, err
 		}
 		return f.compact(ctx, file, out, opts)
 	})
@@ -109,5 +160,10 @@ func Compact(ctx context.Context, path, out string, opts store.Options) ([]store
 
 // Repair makes a damaged file loadable, keeping the original beside it.
 func Repair(ctx context.Context, path string, opts store.RepairOptions) (*store.RepairReport, error) {
-	return withFile(path, func(file *backing.File, f *format) (*store.RepairReport, error) { return f.repair(ctx, file, opts) })
+	return withFile(path, func(file *backing.File, f *format) (*store.RepairReport, error) {
+		if err := f.checkOptions(opts.Options); err != nil {
+			return nil, err
+		}
+		return f.repair(ctx, file, opts)
+	})
 }
