@@ -33,8 +33,8 @@ lint: go $(LINT)
 
 soak: go
 	integration/get-judges
-	ROWFS_KILLS=1000 ROWFS_SIGNALS=200 ROWFS_STEPS=300 ROWFS_EXPORTS=400 ROWFS_UPSETS=140 ROWFS_SEED=$${ROWFS_SEED:-$$(date +%s)} \
-		go test -count=1 -timeout 3h -v -run 'TestKillingTheDaemon|TestNoSignalLeaves|TestRealToolsAgree|TestRandomExports|TestAMountKeepsUp' ./integration
+	ROWFS_KILLS=1000 ROWFS_SIGNALS=200 ROWFS_STEPS=300 ROWFS_EXPORTS=400 ROWFS_UPSETS=140 ROWFS_HARMS=600 ROWFS_SEED=$${ROWFS_SEED:-$$(date +%s)} \
+		go test -count=1 -timeout 3h -v -run 'TestKillingTheDaemon|TestNoSignalLeaves|TestRealToolsAgree|TestRandomExports|TestAMountKeepsUp|TestRepairAccounts' ./integration
 
 fuzz: go
 	@grep -ro '^func Fuzz[A-Za-z]*' codec store | sed 's|/[^/]*:func | |' | while read -r dir target; do \

@@ -40,7 +40,8 @@ func TestAMountKeepsUpWithAClusterInTrouble(t *testing.T) {
 	for dir, source := range chaosMounts {
 		e.eventually("a mount of "+source, func() bool { _, code := e.try(`rowfs mount "$@"`, source, dir); return code == 0 })
 	}
-	stop := c.startWriters()
+	stop := sync.OnceFunc(c.startWriters())
+	defer stop()
 	upsets := []func(){c.stall, c.killMember, c.killLeader, c.compact, c.installSnapshot, c.convert, c.killRelay}
 	for n := 0; n < e.setting("ROWFS_UPSETS", len(upsets)) && !t.Failed(); n++ {
 		if n%len(upsets) == 0 {
@@ -62,13 +63,42 @@ func TestAMountKeepsUpWithAClusterInTrouble(t *testing.T) {
 
 func (c *chaos) startRelay() { c.relay = c.serve("relay", "relay:Chaos:"+allMembers) }
 
-func (c *chaos) transact(operation string) bool {
+// transact returns why the operation failed, or "".
+func (c *chaos) transact(operation string) string {
 	result, code := c.try(`ovsdb-client --timeout=5 transact `+allMembers+` "$1"`, `["Chaos",`+operation+`]`)
-	return code == 0 && !strings.Contains(result, `"error"`)
+	if code == 0 && !strings.Contains(result, `"error"`) {
+		return ""
+	}
+	return fmt.Sprintf("exit code %d: %s", code, result)
+}
+
+// revive restarts a member that has crashed, as some releases do under this treatment.
+func (c *chaos) revive() {
+	for i, member := range c.members {
+		select {
+		case <-member.ended:
+			lines := strings.SplitAfter(member.output.String(), "\n")
+			c.Logf("n%d ended by itself (%s): %s", i, member.ProcessState, lines[max(len(lines)-3, 0):])
+			c.restart(i)
+		default:
+		}
+	}
 }
 
 func (c *chaos) insist(operation string) {
-	c.eventually("a write to the cluster", func() bool { return c.transact(operation) })
+	for deadline := time.Now().Add(timeLimit); ; time.Sleep(50 * time.Millisecond) {
+		c.revive()
+		failure := c.transact(operation)
+		if failure == "" {
+			return
+		} else if time.Now().After(deadline) {
+			for _, member := range c.members {
+				member.kill()
+				c.Log(&member.output)
+			}
+			c.Fatal("the cluster itself takes no writes: ", failure)
+		}
+	}
 }
 
 func onBeacon(row string) string {
@@ -79,7 +109,10 @@ func onBeacon(row string) string {
 func (c *chaos) checkBeacon(n int) {
 	c.insist(onBeacon(fmt.Sprintf(`"mark":%d`, n)))
 	for dir := range chaosMounts {
-		c.shows(dir+"/Row/beacon/mark", fmt.Sprintln(n))
+		c.eventually(fmt.Sprint("the mark ", n, " in ", dir), func() bool {
+			c.revive()
+			return c.peek(dir+"/Row/beacon/mark") == fmt.Sprintln(n)
+		})
 	}
 }
 
@@ -120,9 +153,10 @@ func (c *chaos) writeThrough(dir string, n int) {
 }
 
 func (c *chaos) whileStopped(member int, meanwhile func()) {
-	c.must(c.members[member].Process.Signal(syscall.SIGSTOP))
+	stopped := c.members[member].Process
+	_ = stopped.Signal(syscall.SIGSTOP) // it may have crashed
 	meanwhile()
-	c.must(c.members[member].Process.Signal(syscall.SIGCONT))
+	_ = stopped.Signal(syscall.SIGCONT)
 }
 
 func (c *chaos) stall() {
@@ -167,6 +201,7 @@ func (c *chaos) convert() {
 	c.markMin = 1 - c.markMin
 	c.write("chaos.ovsschema", chaosSchema(c.markMin))
 	c.eventually("a conversion", func() bool {
+		c.revive()
 		// A required column can only be made of one that has values.
 		c.transact(`{"op":"update","table":"Row","where":[["mark","==",["set",[]]]],"row":{"mark":0}}`)
 		_, code := c.try(`ovsdb-client --timeout=5 convert ` + allMembers + ` chaos.ovsschema`)

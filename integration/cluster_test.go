@@ -114,7 +114,7 @@ func TestClusteredFiles(t *testing.T) {
 	}
 	e.sh(`rowfs compact $1 -o standalone.db; rowfs check $1`, file)
 	equal(e, "the standalone copy", e.toolState("standalone.db"), want)
-	e.fails(`rowfs repair `+file, "rowfs compact")
+	e.contains(e.sh(`rowfs repair `+file), "nothing to repair")
 	e.eventually("no undecided entry", func() bool { return e.status("undecided entries") == "0" })
 	index, term := e.number(e.status("commit index")), e.number(e.status("term"))
 	e.unmount()
