@@ -34,13 +34,17 @@ type Draft struct {
 	places  map[Key]int // into touched, once that is too long to search
 	revived map[Key]bool
 	asked   []Change
+
+	// relabelFrom is the cache of the last snapshot, and relabel the rows that were put since.
+	relabelFrom *labelCache
+	relabel     []Key
 }
 
 const searchableChanges = 16
 
 // Draft starts a transaction at the given time.
 func (s *Snapshot) Draft(date int64) *Draft {
-	d := &Draft{Snapshot: *s, Date: date, owned: make([]bool, len(s.sets))}
+	d := &Draft{Snapshot: *s, Date: date, owned: make([]bool, len(s.sets)), relabelFrom: s.labels}
 	d.sets = slices.Clone(s.sets)
 	return d
 }
@@ -89,10 +93,17 @@ func (d *Draft) Expect(n int) {
 // Put stores a row without any check, or deletes it if row is nil.
 func (d *Draft) Put(key Key, row Row) {
 	old := d.own(key.Table).put(key.ID, row)
+	d.noteForLabels(key)
 	if i, ok := d.place(key); ok {
 		d.touched[i].New = row
 	} else {
 		d.record(Change{key, old, row})
+	}
+}
+
+func (d *Draft) noteForLabels(key Key) {
+	if len(d.relabel) < mostPending {
+		d.relabel = append(d.relabel, key)
 	}
 }
 
@@ -180,6 +191,7 @@ func (d *Draft) Rollback() {
 	for _, c := range d.touched {
 		if c.Old != c.New {
 			d.own(c.Table).put(c.ID, c.Old)
+			d.noteForLabels(c.Key)
 		}
 	}
 	d.reset()
@@ -206,7 +218,32 @@ func (d *Draft) reset() {
 // Freeze returns the draft's present state. Later changes to the draft do not show in it.
 func (d *Draft) Freeze() *Snapshot {
 	s := d.Snapshot
-	s.sets, s.labels, s.Serial = slices.Clone(d.sets), &labelCache{}, serials.Add(1)
+	s.sets, s.labels, s.Serial = slices.Clone(d.sets), d.relabelFrom.after(d.relabel), serials.Add(1)
+	d.relabelFrom, d.relabel = s.labels, d.relabel[:0]
 	clear(d.owned)
 	return &s
+}
+
+// IsConvertedBy reports whether changes that lead to a state start from rows of another schema.
+func (s *Snapshot) IsConvertedBy(changes []Change) bool {
+	return slices.ContainsFunc(changes, func(c Change) bool { return s.Schema.Table(c.Table.Name) != c.Table || !belongs(c.Old, c.Table) })
+}
+
+// Without returns the state before the changes that have led to this one.
+func (s *Snapshot) Without(changes []Change) *Snapshot {
+	d := s.Draft(0)
+	for _, c := range changes {
+		d.Put(c.Key, c.Old)
+	}
+	return d.Freeze()
+}
+
+// TableRow is a Row that can be read only as a row of its own table.
+type TableRow interface {
+	Table() *Table
+}
+
+func belongs(row Row, t *Table) bool {
+	r, knows := row.(TableRow)
+	return !knows || r.Table() == t
 }

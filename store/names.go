@@ -42,8 +42,7 @@ func (s *Snapshot) Label(key Key, row Row) (string, bool) {
 	if name, ok := s.Name(key, row); ok || row == nil {
 		return name, ok
 	}
-	label, ok := s.standIns(key.Table).byID[key.ID]
-	return label, ok
+	return s.standIn(key)
 }
 
 // Lookup finds a row by its id or its name.

@@ -82,9 +82,7 @@ func (r *Recent) Begin(base *Snapshot) {
 
 func weightOf(s *Snapshot) (weight int64) {
 	for _, t := range s.Schema.Tables {
-		for _, row := range s.Rows(t) {
-			weight += weightBeyond(row, nil)
-		}
+		weight += s.Weight(t)
 	}
 	return weight
 }

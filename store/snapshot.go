@@ -49,6 +49,7 @@ type slot struct {
 type rowSet struct {
 	rows     *btree.BTreeG[slot]
 	modified int64
+	weight   atomic.Int64 // 0 until it is asked for
 
 	// mu guards indexes, which are built on first use, and every Copy of a tree, since Copy
 	// writes to its source. Reading a tree needs no lock.
@@ -98,6 +99,25 @@ func (s *Snapshot) Row(key Key) Row {
 
 // Count returns the number of rows in a table.
 func (s *Snapshot) Count(t *Table) int { return s.sets[t.Position].rows.Len() }
+
+// Weight estimates the bytes that a table's rows take in memory.
+func (s *Snapshot) Weight(t *Table) int64 {
+	set := s.sets[t.Position]
+	weight := set.weight.Load()
+	if weight == 0 {
+		for _, row := range s.Rows(t) {
+			weight += weightBeyond(row, nil)
+		}
+		set.weight.Store(weight)
+	}
+	return weight
+}
+
+// Shares reports whether two states of one history have the very same table, so that it need not be compared.
+func (s *Snapshot) Shares(other *Snapshot, table string) bool {
+	t := s.Schema.Table(table)
+	return t != nil && s.Schema == other.Schema && s.sets[t.Position] == other.sets[t.Position]
+}
 
 // Modified is the date of the last transaction that changed a table; 0 if unknown.
 func (s *Snapshot) Modified(t *Table) int64 { return s.sets[t.Position].modified }

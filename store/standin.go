@@ -2,8 +2,10 @@ package store
 
 import (
 	"crypto/sha256"
-	"encoding/hex"
+	"encoding/binary"
+	"fmt"
 	"slices"
+	"strconv"
 	"strings"
 	"sync"
 
@@ -20,103 +22,89 @@ const (
 	digestedDepth = 3 // how far references to other nameless rows are followed
 )
 
-type standIns struct {
-	byID    map[codec.ID]string
-	byLabel map[string]codec.ID
-}
+// digest is the first digestDigits of a hash.
+type digest uint64
 
-type labelCache struct {
-	mu     sync.Mutex
-	tables map[*Table]standIns
+func (d digest) String() string { return fmt.Sprintf("%s%0*x", digestPrefix, digestDigits, uint64(d)) }
+
+func digestOf(parts []string) digest {
+	slices.Sort(parts)
+	sum := sha256.Sum256([]byte(strings.Join(parts, "\x00")))
+	return digest(binary.BigEndian.Uint64(sum[:]) >> (64 - 4*digestDigits))
 }
 
 // LookupStandIn finds a row by the stand-in that Label gives it.
-func (s *Snapshot) LookupStandIn(t *Table, text string) (Key, bool) {
-	isDigest := strings.HasPrefix(text, digestPrefix) && len(text) == len(digestPrefix)+digestDigits
-	if !isDigest && (text != onlyRow || !t.Single) {
-		return Key{}, false
+func (s *Snapshot) LookupStandIn(t *Table, text string) (key Key, ok bool) {
+	if _, taken := s.Lookup(t, text); taken || s.Schema.IDKind != codec.UUID {
+		return key, false
 	}
-	id, ok := s.standIns(t).byLabel[text]
-	return Key{t, id}, ok
+	if t.Single {
+		for id := range s.Rows(t) {
+			key = Key{t, id}
+		}
+		return key, text == onlyRow && s.Count(t) == 1
+	}
+	number, err := strconv.ParseUint(strings.TrimPrefix(text, digestPrefix), 16, 64)
+	if err != nil || digest(number).String() != text {
+		return key, false
+	}
+	if ids := firstTwo(s.standIns(t).byLabel, digest(number)); len(ids) == 1 {
+		return Key{t, ids[0]}, true
+	}
+	return key, false
 }
 
-func (s *Snapshot) standIns(t *Table) standIns {
-	if s.Schema.IDKind != codec.UUID {
-		return standIns{}
+func (s *Snapshot) standIn(key Key) (string, bool) {
+	label := onlyRow
+	if s.Schema.IDKind == codec.UUID && !key.Table.Single {
+		row, _ := s.standIns(key.Table).rows.Get(labelled{id: key.ID})
+		label = row.label.String()
 	}
-	s.labels.mu.Lock()
-	defer s.labels.mu.Unlock()
-	if known, ok := s.labels.tables[t]; ok {
-		return known
+	if found, ok := s.LookupStandIn(key.Table, label); !ok || found != key {
+		return "", false
 	}
-	groups := map[string][]codec.ID{}
-	for id, row := range s.Rows(t) {
-		if t.Single {
-			groups[onlyRow] = append(groups[onlyRow], id)
-		} else if _, named := s.Name(Key{t, id}, row); !named {
-			label := s.digest(Key{t, id}, row, digestedDepth)
-			groups[label] = append(groups[label], id)
-		}
-	}
-	s.splitByReferrers(t, groups)
-	result := standIns{map[codec.ID]string{}, map[string]codec.ID{}}
-	for label, ids := range groups {
-		if _, taken := s.Lookup(t, label); len(ids) == 1 && !taken {
-			result.byID[ids[0]], result.byLabel[label] = label, ids[0]
-		}
-	}
-	if s.labels.tables == nil {
-		s.labels.tables = map[*Table]standIns{}
-	}
-	s.labels.tables[t] = result
-	return result
+	return label, true
 }
 
-// splitByReferrers tells equal rows apart by who refers to them.
-func (s *Snapshot) splitByReferrers(t *Table, groups map[string][]codec.ID) {
-	tied := map[codec.ID][]string{}
-	for label, ids := range groups {
-		if len(ids) > 1 {
-			for _, id := range ids {
-				tied[id] = []string{label}
-			}
-			delete(groups, label)
-		}
-	}
-	refersHere := func(typ *codec.Type) bool { return typ != nil && typ.Table == t.Name }
-	for _, from := range s.Schema.Tables {
-		for _, declared := range from.Declared {
-			if len(tied) == 0 || !slices.ContainsFunc([]*codec.Type{declared.Type, declared.Type.Key, declared.Type.Item}, refersHere) {
-				continue
-			}
-			for id, row := range s.Rows(from) {
-				f, _ := row.Field(declared.Name)
-				referrer := sync.OnceValue(func() string { return from.Name + "/" + s.digest(Key{from, id}, row, 0) + "/" + f.Name })
-				for typ, target := range f.References {
-					if refersHere(typ) && tied[target] != nil {
-						tied[target] = append(tied[target], referrer())
-					}
-				}
-			}
-		}
-	}
-	for id, parts := range tied {
-		label := digestOf(parts)
-		groups[label] = append(groups[label], id)
-	}
+// digester sums up rows of one snapshot by their content, free of UUIDs.
+type digester struct {
+	*Snapshot
+	// follows, if set, is told of each reference whose target a digest depends on.
+	follows func(from Key, to codec.ID)
+	known   map[digestedRow]string
 }
 
-// digest stands for a row's content, free of UUIDs. A named row's name is enough.
-func (s *Snapshot) digest(key Key, row Row, depth int) string {
-	if name, ok := s.Name(key, row); ok {
-		return name
+type digestedRow struct {
+	Key
+	depth int
+}
+
+// summary is a row's name, or else its digest.
+func (g *digester) summary(key Key, row Row, depth int) string {
+	text, ok := g.known[digestedRow{key, depth}]
+	if ok {
+		return text
 	}
+	if text, ok = g.Name(key, row); !ok {
+		text = g.digest(key, row, depth).String()
+	}
+	if g.known == nil {
+		g.known = map[digestedRow]string{}
+	}
+	g.known[digestedRow{key, depth}] = text
+	return text
+}
+
+func (g *digester) digest(key Key, row Row, depth int) digest {
 	text := fieldtext.Codec{Name: func(typ *codec.Type, id codec.ID) (string, bool) {
-		target, targetRow := s.Locate(typ, id)
+		if depth > 0 && g.follows != nil {
+			g.follows(key, id)
+		}
+		target, targetRow := g.Locate(typ, id)
 		if targetRow == nil || depth == 0 {
 			return "?", typ.Table != ""
 		}
-		return s.digest(target, targetRow, depth-1), true
+		return g.summary(target, targetRow, depth-1), true
 	}}
 	var parts []string
 	for _, f := range row.AppendFields(nil) {
@@ -127,8 +115,27 @@ func (s *Snapshot) digest(key Key, row Row, depth int) string {
 	return digestOf(parts)
 }
 
-func digestOf(parts []string) string {
-	slices.Sort(parts)
-	sum := sha256.Sum256([]byte(strings.Join(parts, "\x00")))
-	return digestPrefix + hex.EncodeToString(sum[:digestDigits/2])
+// RefersTo reports whether a field's type has references to a table.
+func (f Field) RefersTo(table string) bool {
+	return slices.ContainsFunc([]*codec.Type{f.Type, f.Type.Key, f.Type.Item}, func(typ *codec.Type) bool { return typ != nil && typ.Table == table })
+}
+
+// addReferrers tells equal rows apart: it adds who refers to it to the parts of each row in tied.
+func (g *digester) addReferrers(t *Table, tied map[codec.ID][]string) {
+	for _, from := range g.Schema.Tables {
+		for _, declared := range from.Declared {
+			if len(tied) == 0 || !declared.RefersTo(t.Name) {
+				continue
+			}
+			for id, row := range g.Rows(from) {
+				f, _ := row.Field(declared.Name)
+				referrer := sync.OnceValue(func() string { return from.Name + "/" + g.summary(Key{from, id}, row, 0) + "/" + f.Name })
+				for typ, target := range f.References {
+					if typ.Table == t.Name && tied[target] != nil {
+						tied[target] = append(tied[target], referrer())
+					}
+				}
+			}
+		}
+	}
 }
