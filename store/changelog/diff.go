@@ -2,16 +2,14 @@
 package changelog
 
 import (
-	"fmt"
+	"cmp"
 	"slices"
+	"strconv"
 	"strings"
-	"unicode/utf8"
 
 	"github.com/aymanbagabas/go-udiff"
 
 	"rowfs/codec"
-	"rowfs/codec/fieldtext"
-	"rowfs/codec/filename"
 	"rowfs/store"
 )
 
@@ -27,118 +25,53 @@ type Differ struct {
 
 // Append appends the diff, ordered by table and row.
 func (df Differ) Append(dst []byte, changes []store.Change) []byte {
-	changes = slices.SortedFunc(slices.Values(changes), func(a, b store.Change) int {
-		if a.Table != b.Table {
-			return strings.Compare(a.Table.Name, b.Table.Name)
-		}
-		return a.ID.Compare(b.ID)
+	return df.appendSome(dst, changes, changes)
+}
+
+// appendSome shows only some of a transaction's changes.
+func (df Differ) appendSome(dst []byte, all, shown []store.Change) []byte {
+	shown = slices.SortedFunc(slices.Values(shown), func(a, b store.Change) int {
+		return cmp.Or(strings.Compare(a.Table.Name, b.Table.Name), a.ID.Compare(b.ID))
 	})
-	text := df.text(changes)
-	for _, c := range changes {
-		dst = df.appendRow(dst, c, text)
+	p := newPrinter(df.before(all), df.After, df.Names, df.Field)
+	for _, c := range shown {
+		diff, _ := p.row(pair{version{c.Key, c.Old}, version{c.Key, c.New}})
+		dst = append(dst, diff...)
 	}
 	return dst
+}
+
+// before returns the state that names the old side. That of a conversion cannot be rebuilt.
+func (df Differ) before(changes []store.Change) *store.Snapshot {
+	if !df.Names || df.After.IsConvertedBy(changes) {
+		return df.After
+	}
+	return df.After.Without(changes)
 }
 
 // AppendCommit is Append for a transaction, which may have edited the schema.
 func (df Differ) AppendCommit(dst []byte, c *store.Commit) []byte {
+	return df.Append(appendSchemaEdit(dst, c), c.Changes)
+}
+
+func appendSchemaEdit(dst []byte, c *store.Commit) []byte {
 	const path = "/.rowfs/schema.json"
-	if c.Schema != nil {
-		dst = append(dst, udiff.Unified("a"+path, "b"+path, string(c.Schema.Before), string(c.Schema.After))...)
+	if c.Schema == nil {
+		return dst
 	}
-	return df.Append(dst, c.Changes)
+	return append(dst, udiff.Unified("a"+path, "b"+path, string(c.Schema.Before), string(c.Schema.After))...)
 }
-
-// text also knows the names of the rows that the changes delete.
-func (df Differ) text(changes []store.Change) fieldtext.Codec {
-	text := df.After.Text(df.Names, (*store.Snapshot).Lookup)
-	if living := text.Name; living != nil {
-		gone := map[codec.ID]string{}
-		for _, c := range changes {
-			if name, ok := c.Table.NameIn(c.Old); ok && c.New == nil {
-				gone[c.ID] = name
-			}
-		}
-		text.Name = func(t *codec.Type, id codec.ID) (string, bool) {
-			if name, ok := gone[id]; ok {
-				return name, true
-			}
-			return living(t, id)
-		}
-	}
-	return text
-}
-
-func (df Differ) appendRow(dst []byte, c store.Change, text fieldtext.Codec) []byte {
-	verb, row := "change", c.New
-	if c.Old == nil {
-		verb = "insert"
-	} else if c.New == nil {
-		verb, row = "delete", c.Old
-	}
-	table, id := filename.Dir(c.Table.Name), c.ID.Format(df.After.Schema.IDKind)
-	dir, heading := table+"/"+id, verb+" "+table+"/"+id
-	if name, ok := c.Table.NameIn(row); ok {
-		if heading += " (" + codec.Printable(name) + ")"; df.Names {
-			dir = table + "/" + filename.Dir(name)
-		}
-	}
-	dst = append(append(dst, heading...), '\n')
-	for _, f := range c.Fields() {
-		if df.Field != "" && f.Name != df.Field {
-			continue
-		}
-		path := dir + "/" + filename.Field(f.Name)
-		oldLabel, before := side(text, "a/"+path, f.Old)
-		newLabel, after := side(text, "b/"+path, f.New)
-		switch {
-		case isBinary(before) || isBinary(after):
-			dst = fmt.Appendf(dst, "Binary files %s and %s differ\n", oldLabel, newLabel)
-		case before != after:
-			dst = append(dst, udiff.Unified(oldLabel, newLabel, before, after)...)
-		case c.Old != nil && c.New != nil: // added or removed while empty, or of another type now
-			dst = fmt.Appendf(dst, "--- %s\n+++ %s\n", oldLabel, newLabel)
-		}
-	}
-	return dst
-}
-
-func side(text fieldtext.Codec, label string, f *store.Field) (string, string) {
-	if f == nil {
-		return "/dev/null", ""
-	}
-	return label, text.Format(f.Value, f.Type)
-}
-
-func isBinary(text string) bool { return strings.Contains(text, "\x00") || !utf8.ValidString(text) }
 
 // Summary counts changes by table, as in "Bridge ~1, Port +1 -2".
-func Summary(changes []store.Change) string {
-	type tally struct {
-		table  string
-		counts [3]int
-	}
-	var tallies []tally
-	for _, c := range changes {
-		i := slices.IndexFunc(tallies, func(t tally) bool { return t.table == c.Table.Name })
-		if i < 0 {
-			i, tallies = len(tallies), append(tallies, tally{table: c.Table.Name})
-		}
-		switch {
-		case c.Old == nil:
-			tallies[i].counts[0]++
-		case c.New != nil:
-			tallies[i].counts[1]++
-		default:
-			tallies[i].counts[2]++
-		}
-	}
+func Summary(changes []store.Change) string { return summarize(store.TallyOf(changes)) }
+
+func summarize(tallies []store.Tally) string {
 	parts := make([]string, len(tallies))
 	for i, t := range tallies {
-		parts[i] = codec.Printable(t.table)
-		for kind, n := range t.counts {
+		parts[i] = codec.Printable(t.Table)
+		for kind, n := range []int{t.Inserted, t.Changed, t.Deleted} {
 			if n > 0 {
-				parts[i] += fmt.Sprintf(" %c%d", "+~-"[kind], n)
+				parts[i] += " " + "+~-"[kind:kind+1] + strconv.Itoa(n)
 			}
 		}
 	}

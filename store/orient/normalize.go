@@ -2,6 +2,7 @@ package orient
 
 import (
 	"bufio"
+	"bytes"
 	"cmp"
 	"fmt"
 	"io"
@@ -86,4 +87,20 @@ func (l *loaded) inFileOrder() []store.Key {
 		keys[i] = p.key
 	}
 	return keys
+}
+
+// Portable implements store.Portable.
+func (m *model) Portable(s *store.Snapshot) []byte {
+	text := bytes.TrimSpace(bytes.TrimSuffix(bytes.TrimSpace(s.Schema.JSON), []byte("}")))
+	text = slices.Clip(text) // so that the schema's own bytes are not written over
+	if len(text) > 1 {
+		text = append(text, ',')
+	}
+	text = append(text, `"records":[`...)
+	for _, t := range s.Schema.Tables {
+		for _, r := range s.Rows(t) {
+			text = append(append(text, asRow(r).text...), ',')
+		}
+	}
+	return append(bytes.TrimSuffix(text, []byte(",")), "]}"...)
 }

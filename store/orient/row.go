@@ -126,3 +126,6 @@ func (t *table) set(record *export.Record, name string, value codec.Value, nullK
 		record.Set(t.model.def.Encode(name, value, nullKind))
 	}
 }
+
+// WeightBeyond implements store.Weigher.
+func (r *row) WeightBeyond(store.Row) int64 { return int64(len(r.text)) }

@@ -2,6 +2,7 @@ package ovsdb
 
 import (
 	"hash/maphash"
+	"slices"
 
 	"rowfs/codec"
 	"rowfs/codec/ovslog"
@@ -21,6 +22,7 @@ type Bulk struct {
 	suspects []suspect
 	repeats  []repeat
 	changed  []ovslog.Cell
+	tallies  []store.Tally // of the current record
 }
 
 type bulkTable struct {
@@ -97,19 +99,38 @@ func (b *Bulk) put(txn ovslog.Txn) {
 		if b.irregular = b.irregular || r.record == b.record || patch.Delete && r.table == nil; b.irregular {
 			return
 		}
-		changed := true
+		changed, tally := true, b.tally(t)
 		switch r.record = b.record; {
 		case patch.Delete:
 			b.delete(t, patch.ID, r)
+			tally.Deleted++
 		case r.table == nil:
 			b.insert(t, patch, r, txn.Date)
+			tally.Inserted++
 		default:
-			changed = b.update(t, patch, r, txn)
+			if changed = b.update(t, patch, r, txn); changed {
+				tally.Changed++
+			}
 		}
 		if changed && txn.Date != 0 {
 			t.modified = txn.Date
 		}
 	}
+}
+
+// tally relies on a record having the rows of a table together.
+func (b *Bulk) tally(t *bulkTable) *store.Tally {
+	if len(b.tallies) == 0 || b.tallies[len(b.tallies)-1].Table != t.Name {
+		b.tallies = append(b.tallies, store.Tally{Table: t.Name})
+	}
+	return &b.tallies[len(b.tallies)-1]
+}
+
+// TakeTallies counts the changes since it was last called. The result is valid until the next record.
+func (b *Bulk) TakeTallies() []store.Tally {
+	tallies := slices.DeleteFunc(b.tallies, func(t store.Tally) bool { return t == store.Tally{Table: t.Table} })
+	b.tallies = b.tallies[:0]
+	return tallies
 }
 
 // Apply applies a record, and reports whether the log is still regular.

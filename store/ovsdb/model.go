@@ -31,6 +31,8 @@ type table struct {
 	refs    []*ovslog.Column // the columns that refer to rows
 	indexes []*store.Index   // by position in def.Indexes
 	printed []printedIndex
+	// layout is equal for tables whose rows are packed alike.
+	layout string
 }
 
 // Medium is where a database lives, which decides whether ephemeral columns can be set.
@@ -77,7 +79,7 @@ func newTable(def *ovslog.Table, medium Medium) *table {
 		} else if !c.Mutable {
 			f.Access = store.Immutable
 		}
-		t.Declared = append(t.Declared, f)
+		t.Declared, t.layout = append(t.Declared, f), fmt.Sprintln(t.layout, c.Name, c.Type.Label, c.Min)
 		if c.Refers() {
 			t.refs = append(t.refs, c)
 		}

@@ -4,16 +4,19 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strings"
 
 	"rowfs/codec"
+	"rowfs/codec/frame"
 	"rowfs/codec/ovslog"
 	"rowfs/store"
 )
 
 // Replayer applies recorded transactions, reusing its scratch space.
 type Replayer struct {
-	settler settler
-	changed []ovslog.Cell
+	settler         settler
+	changed         []ovslog.Cell
+	hadConsequences bool
 }
 
 // Apply applies a record as ovsdb-server does at start-up. A record that breaks a rule leaves the
@@ -26,11 +29,15 @@ func (r *Replayer) Apply(d *store.Draft, txn ovslog.Txn) *store.Violation {
 	if v != nil {
 		d.Rollback()
 	}
+	r.hadConsequences = r.hadConsequences || r.settler.hadConsequences
 	if len(txn.Rows) > 1024 {
 		r.settler = settler{} // a snapshot's scratch space is too large to keep
 	}
 	return v
 }
+
+// HadConsequences reports whether Apply has ever collected a row, or dropped a weak reference, by itself.
+func (r *Replayer) HadConsequences() bool { return r.hadConsequences }
 
 // Mirror applies what a server reports. The server has the last word, so nothing is collected.
 func (r *Replayer) Mirror(d *store.Draft, txn ovslog.Txn) *store.Violation {
@@ -155,4 +162,15 @@ func Adopt(d *store.Draft, changes []store.Change) {
 	s := settler{model: m, draft: d}
 	s.count()
 	s.storeTallies()
+}
+
+// AppendLog appends a standalone log with the model's schema and one transaction.
+func (m *Model) AppendLog(dst []byte, txn ovslog.Txn) []byte {
+	dst = frame.Append(dst, ovslog.StandaloneMagic, []byte(strings.TrimSpace(m.Def.Text)+"\n"))
+	return frame.Append(dst, ovslog.StandaloneMagic, ovslog.AppendTxn(nil, txn))
+}
+
+// Portable implements store.Portable.
+func (m *Model) Portable(s *store.Snapshot) []byte {
+	return m.AppendLog(nil, Export(s, func(*ovslog.Table, *ovslog.Column) bool { return false }))
 }

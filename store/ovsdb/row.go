@@ -105,9 +105,12 @@ func (r *row) AppendFields(dst []store.Field) []store.Field {
 
 func (r *row) Modified() int64 { return r.modified }
 
+// Table implements store.TableRow.
+func (r *row) Table() *store.Table { return r.table.Table }
+
 func (r *row) Same(other store.Row) bool {
 	o := asRow(other)
-	if o.table != r.table {
+	if o.table != r.table && o.table.layout != r.table.layout {
 		return len(store.Change{Old: r, New: o}.Fields()) == 0
 	}
 	return r.cells == o.cells && r.large == o.large ||

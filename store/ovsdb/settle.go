@@ -20,6 +20,8 @@ type settler struct {
 	tallies  []tally // by place in draft.Touched
 	orphans  []int   // places whose last strong reference may have gone
 	dangling *store.Violation
+
+	hadConsequences bool
 }
 
 func (s *settler) settle() *store.Violation {
@@ -139,6 +141,7 @@ func (s *settler) collect() *store.Violation {
 		}
 		s.account(c.Key, asRow(c.New), nil)
 		s.draft.Put(c.Key, nil)
+		s.hadConsequences = true
 	}
 	return nil
 }
@@ -217,6 +220,7 @@ func (s *settler) prune(t *table, c *ovslog.Column, keys, values map[string]bool
 	}
 	for _, change := range pruned {
 		s.draft.Put(change.Key, change.New)
+		s.hadConsequences = true
 		s.growTallies()
 		s.account(change.Key, asRow(change.Old), asRow(change.New))
 	}

@@ -90,7 +90,7 @@ func (b *backend) Commit(d *store.Draft, changes []store.Change, comment string)
 		return err
 	}
 	b.landmarks[1] = landmark{b.log().end, bytes.Clone(record[:min(len(record), landmarkSize)])}
-	d.Advance(b.log().appended(len(record), d.Date))
+	d.Advance(b.log().appended(len(record), txn, changes))
 	b.DB.Publish(d.Freeze(), changes)
 	return nil
 }

@@ -6,12 +6,8 @@ import (
 	"fmt"
 	"io"
 	"slices"
-	"strconv"
-	"strings"
 	"time"
 
-	"rowfs/codec/fieldtext"
-	"rowfs/codec/frame"
 	"rowfs/codec/ovslog"
 	"rowfs/store"
 	"rowfs/store/backing"
@@ -77,18 +73,11 @@ func stateToCompact(ctx context.Context, file *backing.File, opts store.Options)
 }
 
 func txnNamed(s *store.Snapshot, name string) (int, error) {
-	if txn, err := strconv.Atoi(name); err == nil && txn >= 0 && txn <= s.Txn {
-		return txn, nil
+	txn, err := s.TxnNamed(name)
+	if err == nil && txn == 0 && name != "0" && s.Txn > 0 {
+		err = fmt.Errorf("the log's history starts after %s; --at 0 gives the state that the file starts with", name)
 	}
-	millis, err := fieldtext.ParseTime(name)
-	if err != nil || strings.Count(name, "-") < 2 {
-		return 0, fmt.Errorf("--at %s is neither a transaction from 0 to %d nor a time such as 2024-05-01T18:00:00Z", name, s.Txn)
-	}
-	txn := s.TxnAt(millis)
-	if txn == 0 && s.Txn > 0 {
-		return 0, fmt.Errorf("the log's history starts after %s; --at 0 gives the state that the file starts with", name)
-	}
-	return txn, nil
+	return txn, err
 }
 
 func salvagedState(ctx context.Context, file *backing.File, opts store.Options) (*store.Snapshot, []store.Problem, error) {
@@ -132,6 +121,5 @@ func openDamaged(ctx context.Context, file *backing.File, opts store.Options, re
 func compacted(s *store.Snapshot) []byte {
 	txn := ovsdb.Export(s, func(_ *ovslog.Table, c *ovslog.Column) bool { return c.Ephemeral })
 	txn.Date, txn.Comment = time.Now().UnixMilli(), "rowfs: compacted"
-	schema := strings.TrimSpace(ovsdb.ModelOf(s).Def.Text) + "\n"
-	return frame.Append(frame.Append(nil, ovslog.StandaloneMagic, []byte(schema)), ovslog.StandaloneMagic, ovslog.AppendTxn(nil, txn))
+	return ovsdb.ModelOf(s).AppendLog(nil, txn)
 }

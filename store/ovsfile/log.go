@@ -31,9 +31,11 @@ const (
 )
 
 type entry struct {
-	offset int64
-	date   int64
-	role   role
+	offset  int64
+	date    int64
+	comment string
+	tallies uint32 // see tallyList
+	role    role
 }
 
 // log is one version of a file, and its store.History. It remembers where records are, and reads
@@ -53,6 +55,7 @@ type log struct {
 	packing  *store.Problem  // what is wrong with the gzip stream
 	size     int64           // of the file, as far as it has been read
 	oversize []int           // records that old readers refuse
+	tallies  tallyList
 	counted  extent
 }
 
@@ -189,7 +192,11 @@ func (l *log) extend(ctx context.Context, from *store.Snapshot, size int64, prog
 			}
 			l.entries, l.end = append(l.entries, entry{offset: r.Offset, role: transaction}), r.End
 		}
-		if l.entries[r.number].date = r.txn.Date; v != nil {
+		e := &l.entries[r.number]
+		if e.date, e.comment = r.txn.Date, r.txn.Comment; e.role != newSchema || r.number == 0 {
+			e.tallies = l.tallies.number(p.tallies)
+		}
+		if v != nil {
 			l.problems = append(l.problems, store.Problem{Record: r.number, Offset: r.Offset, Violation: v})
 		}
 		if r.txn.IsDiff && r.txn.Oversize && (len(l.oversize) == 0 || l.oversize[len(l.oversize)-1] < r.number) {
@@ -210,10 +217,10 @@ func (l *log) extend(ctx context.Context, from *store.Snapshot, size int64, prog
 }
 
 // appended notes a record that this process wrote, and returns its number.
-func (l *log) appended(size int, date int64) int {
+func (l *log) appended(size int, txn ovslog.Txn, changes []store.Change) int {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	l.entries = append(l.entries, entry{offset: l.end, date: date, role: transaction})
+	l.entries = append(l.entries, entry{l.end, txn.Date, ovslog.Comment(txn.Comment), l.tallies.number(store.TallyOf(changes)), transaction})
 	l.end += int64(size)
 	return len(l.entries) - 1
 }
@@ -231,6 +238,10 @@ func (l *log) Date(txn int) int64 {
 
 // Replay implements store.History.
 func (l *log) Replay(ctx context.Context, from *store.Snapshot, last int, visit func(*store.Commit)) (*store.Snapshot, error) {
+	const bulkSpeed = 3 // times that of a replay
+	if from != nil && visit == nil && !l.irregular.Load() && (last-from.Txn)*bulkSpeed > last {
+		from = nil
+	}
 	p := l.newPlayer(from, visit)
 	_, end := l.entriesFrom(last + 1)
 	for r := range p.scan(ctx, end) {

@@ -1,7 +1,6 @@
 package ovsfile
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"iter"
@@ -19,6 +18,8 @@ type player struct {
 	replayer ovsdb.Replayer
 	// bulk, if set, holds the rows instead of the draft.
 	bulk *ovsdb.Bulk
+	// tallies count the changes of the last record, unless that replaced the schema.
+	tallies []store.Tally
 }
 
 func (l *log) newPlayer(from *store.Snapshot, visit func(*store.Commit)) *player {
@@ -62,6 +63,7 @@ func (p *player) play(r *decoded) (*store.Violation, error) {
 		p.log.irregular.Store(true)
 		return nil, errIrregular
 	}
+	p.tallies = p.bulk.TakeTallies()
 	return nil, nil
 }
 
@@ -90,14 +92,19 @@ func (p *player) replay(r *decoded) (v *store.Violation) {
 	} else {
 		v = p.replayer.Apply(p.draft, r.txn)
 	}
+	if v != nil || p.replayer.HadConsequences() {
+		p.log.irregular.Store(true)
+	}
+	changes := p.draft.Changes()
+	p.tallies = store.TallyOf(changes)
 	if p.visit != nil && r.role != bookkeeping {
-		commit := store.Commit{Txn: r.number, Date: r.txn.Date, Comment: r.txn.Comment, Changes: p.draft.Changes(), After: p.draft}
+		commit := store.Commit{Txn: r.number, Date: r.txn.Date, Comment: r.txn.Comment, Changes: changes, After: p.draft}
 		if replaced != nil {
-			commit.Note = "schema " + r.model.Def.Name + " " + cmp.Or(r.model.Def.Version, "without a version")
+			commit.Note = schemaNote(r.model)
 			commit.Changes = store.Compare(replaced, &p.draft.Snapshot)
 		}
 		if v != nil {
-			commit.Note = "skipped: " + v.Error()
+			commit.Note = skipNote(v)
 		}
 		p.visit(&commit)
 	}
