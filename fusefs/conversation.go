@@ -10,10 +10,8 @@ import (
 	"sync"
 	"syscall"
 
-	"rowfs/codec"
 	"rowfs/fusefs/internal/control"
 	"rowfs/fusefs/internal/edit"
-	"rowfs/fusefs/internal/namespace"
 	"rowfs/fusefs/internal/restore"
 	"rowfs/fusefs/internal/vfs"
 	"rowfs/store"
@@ -133,10 +131,9 @@ func (c *conversation) revert(txn int) (Reply, error) {
 func (c *conversation) restore(r Restoration) (reply Reply, err error) {
 	db := c.fs.db
 	now := db.Current()
-	txn, ok := namespace.TxnNamed(now, r.At)
-	if !ok {
-		return reply, fmt.Errorf("%s is neither a transaction, which run from %d to %d, nor a time such as 2024-05-01T10:00:00Z",
-			codec.Excerpt(r.At), now.History.First(), now.Txn)
+	txn, err := now.TxnNamed(r.At)
+	if err != nil {
+		return reply, err
 	}
 	past, err := db.At(now.History, txn)
 	if err != nil {

@@ -66,7 +66,7 @@ func New(db *store.DB, opts Options) *FS {
 	f.live = edit.New(live)
 	f.names = namespace.New(namespace.Config{
 		Source: db, Live: f.live, Names: opts.Names, ReadOnly: opts.ReadOnly, Shared: opts.Shared, Details: f.details,
-		Log: func(query changelog.Query) ([]byte, error) { return changelog.Log(context.Background(), db, query) },
+		Log: func(query changelog.Query) (changelog.Answer, error) { return query.Answer(context.Background(), db) },
 	})
 	f.nodes = nodes.New(f.names.Root(), opts.ReadOnly)
 	db.Watch(f.nodes.Published)

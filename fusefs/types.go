@@ -50,6 +50,10 @@ type (
 	Client = control.Client
 	// Reply is the daemon's answer.
 	Reply = control.Reply
+	// Query is a question to a mount that changes nothing.
+	Query = control.Query
+	// Dump selects lines of .rowfs/dump or TABLE.jsonl.
+	Dump = control.Dump
 	// Restoration asks for parts of the tree to be as they were.
 	Restoration = control.Restoration
 )
@@ -68,7 +72,8 @@ func Connect(mountPoint string) (*Client, error) { return control.Connect(mountP
 
 // QueryLog asks a mount for its history.
 func QueryLog(mountPoint string, query changelog.Query) ([]byte, error) {
-	return control.QueryLog(mountPoint, query)
+	reply, err := Query{Log: &query}.Ask(mountPoint)
+	return reply.Text, err
 }
 
 // Leftovers asks a mount for the paths of its temporary files.

@@ -103,7 +103,10 @@ func storeOptions(c *cli.Context) (store.Options, error) {
 		return store.Options{}, err
 	}
 	zone, err := zoneNamed(c.String("timezone"))
-	return store.Options{MaxSize: size, Zone: zone, Schema: c.String("schema"), Force: c.Bool("force")}, err
+	return store.Options{
+		MaxSize: size, Zone: zone, Schema: c.String("schema"), Force: c.Bool("force"), Database: c.String("database"),
+		PrivateKey: c.String("private-key"), Certificate: c.String("certificate"), CACert: c.String("ca-cert"),
+	}, err
 }
 
 func sizeOption(c *cli.Context, name string) (int64, error) {

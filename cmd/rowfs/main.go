@@ -39,7 +39,8 @@ const exitCodes = `0    success
 1    failure or refusal; for check, problems were found
 2    wrong usage
 130  interrupted
-rowfs txn exits with its command's status when that is not 0.`
+rowfs txn exits with its command's status when that is not 0. rowfs diff exits
+with 1 for a difference and 2 for trouble.`
 
 func newApp() *cli.App {
 	app := &cli.App{
@@ -49,7 +50,7 @@ func newApp() *cli.App {
 		Version:     version,
 		Description: about + "\n\nExit codes:\n" + exitCodes,
 		Commands: []*cli.Command{
-			mountCommand(), unmountCommand(), demoCommand(), txnCommand(), logCommand(), revertCommand(), restoreCommand(),
+			mountCommand(), unmountCommand(), demoCommand(), txnCommand(), logCommand(), diffCommand(), dumpCommand(), revertCommand(), restoreCommand(),
 			checkCommand(), repairCommand(), compactCommand(), completionCommand(), manCommand(),
 		},
 		Action: func(c *cli.Context) error {

@@ -30,7 +30,7 @@ Examples:
   rowfs mount conf.db m
   rowfs mount --read-only --names ovnnb_db.db.gz m
   rowfs mount --careful unix:/run/openvswitch/db.sock m`,
-		Flags: []cli.Flag{
+		Flags: append([]cli.Flag{
 			&cli.BoolFlag{Name: "read-only", Aliases: []string{"r"}, Usage: "take no lock and write nothing; the fastest way to read"},
 			&cli.BoolFlag{Name: "names", Usage: "list rows, and print references, by name"},
 			&cli.BoolFlag{Name: "careful", Usage: "outside rowfs txn, refuse a save that empties a file, and a save or rm that would delete rows"},
@@ -40,12 +40,8 @@ Examples:
 			&cli.BoolFlag{Name: "keep-journal", Usage: "do not fold an export's journal at unmount"},
 			timezoneFlag(),
 			maxSizeFlag(),
-			&cli.StringFlag{Name: "database", Usage: "the server's database `NAME`, if it has several"},
 			&cli.StringFlag{Name: "history-size", Usage: "for a server: keep up to `SIZE` of history; by default 64M, or the database's size if that is more"},
-			&cli.StringFlag{Name: "private-key", Usage: "for ssl: the PEM `FILE` with your key"},
-			&cli.StringFlag{Name: "certificate", Usage: "for ssl: the PEM `FILE` with your certificate"},
-			&cli.StringFlag{Name: "ca-cert", Usage: "for ssl: the PEM `FILE` of the CA that signed the server's certificate"},
-		},
+		}, serverFlags()...),
 		Action: runMount,
 	}
 }
@@ -58,8 +54,7 @@ func runMount(c *cli.Context) error {
 	if err != nil {
 		return err
 	}
-	opts.ReadOnly, opts.KeepJournal, opts.Database = c.Bool("read-only"), c.Bool("keep-journal"), c.String("database")
-	opts.PrivateKey, opts.Certificate, opts.CACert = c.String("private-key"), c.String("certificate"), c.String("ca-cert")
+	opts.ReadOnly, opts.KeepJournal = c.Bool("read-only"), c.Bool("keep-journal")
 	if c.IsSet("history-size") {
 		if opts.HistorySize, err = sizeOption(c, "history-size"); err != nil {
 			return err

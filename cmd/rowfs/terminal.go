@@ -53,25 +53,6 @@ func newProgress() (progress store.Progress, erase func()) {
 	}
 }
 
-// printText writes a log or a diff. A pipe gets the bytes as they are, for patch; a terminal gets
-// nothing that it would act on.
-func printText(text []byte) error {
-	if isTerminal(os.Stdout) {
-		var safe []byte
-		for line := range strings.Lines(codec.Frozen(text)) {
-			cells := strings.Split(strings.TrimSuffix(line, "\n"), "\t")
-			for i := range cells {
-				cells[i] = codec.Printable(cells[i])
-			}
-			safe = append(append(safe, strings.Join(cells, "\t")...), '\n')
-		}
-		text = safe
-	}
-	signal.Reset() // the reader may be slow, and Ctrl-C should not wait for it
-	_, err := os.Stdout.Write(text)
-	return err
-}
-
 // confirm asks on the terminal, where anything but yes is no. With nobody left to ask, it is yes.
 func confirm(question string) bool {
 	fmt.Fprintf(os.Stderr, "rowfs: %s [y/N] ", codec.Printable(question))

@@ -12,8 +12,6 @@ import (
 	"syscall"
 
 	"golang.org/x/sys/unix"
-
-	"rowfs/store/changelog"
 )
 
 // DaemonOf asks a mount who serves it.
@@ -47,14 +45,32 @@ func decodeReply(text []byte, err error) (reply Reply, _ error) {
 	return reply, err
 }
 
-// QueryLog asks a mount for its history.
-func QueryLog(mountPoint string, query changelog.Query) ([]byte, error) {
-	names, err := queryPath(query)
+func (q Query) file(mountPoint string) (string, error) {
+	names, err := queryPath(q)
+	return filepath.Join(mountPoint, MetaDir, QueryDir, filepath.Join(names...)), err
+}
+
+// Ask puts a query to a mount.
+func (q Query) Ask(mountPoint string) (Reply, error) {
+	path, err := q.file(mountPoint)
 	if err != nil {
-		return nil, err
+		return Reply{}, err
 	}
-	reply, err := decodeReply(os.ReadFile(filepath.Join(mountPoint, MetaDir, QueryDir, filepath.Join(names...))))
-	return reply.Text, err
+	reply, err := decodeReply(os.ReadFile(path))
+	needsMore := q.Trees != nil || q.Log != nil && (q.OldestFirst || q.Since != 0 || q.Until != 0)
+	if err == nil && needsMore && !reply.OfTrees && reply.End.History == "" {
+		return Reply{}, errors.New("the mount is served by an older rowfs; mount it anew")
+	}
+	return reply, err
+}
+
+// File returns the path of a file that holds the dump or the state that is asked for.
+func (q Query) File(mountPoint string) (string, error) {
+	if _, err := q.Ask(mountPoint); err != nil {
+		return "", err
+	}
+	q.Bare = true
+	return q.file(mountPoint)
 }
 
 // Client is a command's connection to a writable mount.

@@ -89,10 +89,36 @@ type Reply struct {
 	Refused []string
 	// Notes say what else the result goes without.
 	Notes []string
+	// End and Gap are those of a log.
+	End changelog.Position
+	Gap bool
+	// OfTrees confirms that Query.Trees was understood.
+	OfTrees bool
 }
 
-// queryPath returns the file names under QueryDir that ask for a log.
-func queryPath(query changelog.Query) ([]string, error) {
+// Query is a question that changes nothing. One of Log, Diff and Dump is set, or else it asks for the
+// state as a file.
+type Query struct {
+	// Trees are file names from the mount point: two for a Diff, and otherwise one but for a Log.
+	Trees [][]string
+	// Log is embedded, as a daemon of release 0.1.0 expects it.
+	*Log
+	Diff *changelog.Comparison
+	Dump *Dump
+	// Bare asks for a dump or a state itself, which can be large. Otherwise the Reply says if there is one.
+	Bare bool
+	// Nonce keeps the answer from being cached.
+	Nonce int64
+}
+
+// Dump selects lines of .rowfs/dump or TABLE.jsonl.
+type Dump struct {
+	Path         []string
+	Names, JSONL bool
+}
+
+// queryPath returns the file names under QueryDir that ask a query.
+func queryPath(query Query) ([]string, error) {
 	const longestName = 200
 	text, err := json.Marshal(query)
 	var names []string
@@ -103,10 +129,13 @@ func queryPath(query changelog.Query) ([]string, error) {
 }
 
 // ParseQuery reads the joined file names between QueryDir and QueryEnd.
-func ParseQuery(joined string) (query changelog.Query, err error) {
+func ParseQuery(joined string) (query Query, err error) {
 	text, err := base64.RawURLEncoding.DecodeString(joined)
 	if err == nil {
 		err = json.Unmarshal(text, &query)
 	}
 	return query, err
 }
+
+// Log asks for transactions.
+type Log = changelog.Query

@@ -11,12 +11,12 @@ import (
 
 func TestALongQuerySurvivesAsAPath(t *testing.T) {
 	want := changelog.Query{Path: []string{"Port", strings.Repeat("é/", 200)}, Patch: true, Limit: 3}
-	names, err := queryPath(want)
+	names, err := queryPath(Query{Log: &want})
 	if err != nil || len(names) < 3 || len(names[0]) > 255 || names[len(names)-1] != QueryEnd {
 		t.Fatalf("the path is %q: %v", names, err)
 	}
 	got, err := ParseQuery(strings.Join(names[:len(names)-1], ""))
-	if diff := cmp.Diff(want, got); diff != "" || err != nil {
+	if diff := cmp.Diff(Query{Log: &want}, got); diff != "" || err != nil {
 		t.Error(diff, err)
 	}
 }

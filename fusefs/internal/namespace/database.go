@@ -61,7 +61,7 @@ type Config struct {
 	// Details returns the mount's own lines of status.
 	Details func(Workspace) []store.Detail
 	// Log answers rowfs log.
-	Log func(changelog.Query) ([]byte, error)
+	Log func(changelog.Query) (changelog.Answer, error)
 }
 
 // Database is everything that is shown of one source.

@@ -4,11 +4,9 @@ import (
 	"context"
 	"io/fs"
 	"strconv"
-	"strings"
 	"sync"
 	"syscall"
 
-	"rowfs/codec/fieldtext"
 	"rowfs/fusefs/internal/feed"
 	"rowfs/fusefs/internal/tree"
 	"rowfs/fusefs/internal/vfs"
@@ -37,11 +35,9 @@ func (l *txnLog) catchUp(source Source) error {
 	if l.last >= s.Txn {
 		return nil
 	}
-	var line []byte
-	err := source.Visit(context.Background(), s.History, l.last+1, s.Txn, func(commit *store.Commit) {
-		line = changelog.AppendLine(line[:0], commit)
-		l.lines.Append(line, commit.Date)
-		l.last = commit.Txn
+	err := changelog.Lines(context.Background(), source, s.History, l.last+1, s.Txn, "", func(txn int, date int64, line []byte) {
+		l.lines.Append(line, date)
+		l.last = txn
 	})
 	l.lines.ShowLast(l.last - first + 1)
 	return err
@@ -57,14 +53,6 @@ func (v *View) logFile() (Found, error) {
 func txnNumber(s *store.Snapshot, name string) (int, bool) {
 	n, err := strconv.Atoi(name)
 	return n, err == nil && strconv.Itoa(n) == name && n >= s.History.First() && n <= s.Txn
-}
-
-// TxnNamed reads the number of a transaction that the history has, or a time.
-func TxnNamed(s *store.Snapshot, name string) (int, bool) {
-	if millis, err := fieldtext.ParseTime(name); err == nil && strings.Count(name, "-") >= 2 {
-		return s.TxnAt(millis), true
-	}
-	return txnNumber(s, name)
 }
 
 func listTxns(s *store.Snapshot, kind fs.FileMode, after uint64, yield func(vfs.Dirent) bool) {
@@ -84,8 +72,8 @@ func (atDir) list(v *View, after uint64, yield func(vfs.Dirent) bool) {
 
 func (atDir) lookup(v *View, name string, _ vfs.Caller) (Found, error) {
 	s := v.db.cfg.Source.Current()
-	n, ok := TxnNamed(s, name)
-	if !ok {
+	n, err := s.TxnNamed(name)
+	if err != nil {
 		return Found{}, syscall.ENOENT
 	}
 	past := &View{db: v.db, history: s.History, txn: n}

@@ -2,7 +2,6 @@ package namespace
 
 import (
 	_ "embed"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -12,6 +11,7 @@ import (
 	"syscall"
 
 	"rowfs/codec"
+	"rowfs/codec/filename"
 	"rowfs/fusefs/internal/control"
 	"rowfs/fusefs/internal/tree"
 	"rowfs/fusefs/internal/vfs"
@@ -113,6 +113,11 @@ func (v *View) status(t tree.Tree) string {
 	for _, detail := range slices.Concat(status.Details, v.db.cfg.Details(v.work)) {
 		line(detail.Key, detail.Value)
 	}
+	for _, table := range t.Schema.Tables {
+		if t.Count(table) > 0 {
+			line("table", fmt.Sprintf("%s %d rows %d bytes", filename.Dir(table.Name), t.Count(table), t.Weight(table)))
+		}
+	}
 	count("problems", len(status.Problems))
 	for _, problem := range status.Problems[:min(len(status.Problems), shownProblems)] {
 		line("warning", problem.Error())
@@ -140,32 +145,4 @@ func (txnDir) list(v *View, after uint64, yield func(vfs.Dirent) bool) {
 	}
 	v.db.mu.Unlock()
 	vfs.ListAfter(entries, after, yield)
-}
-
-// queryDir collects a query from the names of a path.
-type queryDir struct {
-	tree.Directory
-	joined string
-}
-
-func (queryDir) list(*View, uint64, func(vfs.Dirent) bool) {}
-
-func (d queryDir) lookup(v *View, name string, _ vfs.Caller) (Found, error) {
-	if name != control.QueryEnd {
-		return v.found(queryDir{joined: d.joined + name})
-	}
-	query, err := control.ParseQuery(d.joined)
-	if err != nil {
-		return Found{}, syscall.ENOENT
-	}
-	query.Names = query.Names || v.db.cfg.Names
-	return v.frozen(edition{serial: v.db.cfg.Source.Current().Serial}, func() (*Content, error) {
-		log, err := v.db.cfg.Log(query)
-		reply := control.Reply{Text: log}
-		if err != nil {
-			reply.Error = err.Error()
-		}
-		text, err := json.Marshal(reply)
-		return v.content(text, 0), err
-	})
 }
