@@ -110,6 +110,11 @@ func TestALargeSnapshot(t *testing.T) {
 		e.prints(`sed -n 's/^rows: //p; s/^problems: //p' m/.rowfs/status | xargs; stat -c %Y m/Item/i0/name 2>&1 | grep -x 1600000000 || true`, want)
 		e.unmount()
 	}
+	// A later large record may change rows too, and says only at its end that it is a diff.
+	words := func(word string) string { return `"` + itemID(6000) + `":{"words":"` + word + `"}` }
+	e.write("large.db", schema+itemRecord(6000)+logRecord(`{"Item":{`+words("a")+`}}`)+logRecord(`{"Item":{`+words("b")+`,`+strings.Join(rows, ",")+`},"_is_diff":true}`))
+	e.mount("large.db", "--read-only")
+	e.prints(`cat m/Item/i6000/words; rowfs log m -n 1`, "a\nb\n3\t-\tItem +5000 ~1\t\n")
 }
 
 func TestRehash(t *testing.T) {

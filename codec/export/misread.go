@@ -19,17 +19,14 @@ var (
 )
 
 // Misread says how the text of a field, at any depth, contradicts the type that the importer takes it
-// for; or "". class may be nil.
-func (s *Schema) Misread(class *Class, m Member) string {
+// for; or "". class may be nil, and v is what Decode gives.
+func (s *Schema) Misread(class *Class, m Member, v codec.Value) string {
 	if p := class.Property(m.Name); p != nil && p.Type.Kind != codec.Untyped {
 		return s.misread(m.Text, p.Type, p.LinkedClass)
 	}
 	kind := m.Kind()
-	if kind != codec.Untyped {
-		v, _ := s.Decode(class, m)
-		if v.Kind != codec.Null && v.Kind != kind && (kind != codec.Set || v.Kind != codec.LinkSet) {
-			return fmt.Sprintf("the %s %s does not fit the type %s of @fieldTypes", v.Kind, codec.Excerpt(strings.Trim(m.Text, `"`)), kind)
-		}
+	if kind != codec.Untyped && v.Kind != codec.Null && v.Kind != kind && (kind != codec.Set || v.Kind != codec.LinkSet) {
+		return fmt.Sprintf("the %s %s does not fit the type %s of @fieldTypes", v.Kind, codec.Excerpt(strings.Trim(m.Text, `"`)), kind)
 	}
 	return s.misread(m.Text, codec.TypeOf(kind), "")
 }
@@ -40,12 +37,14 @@ func (s *Schema) misread(text string, t *codec.Type, linkedClass string) string 
 		item = codec.TypeOf(codec.Untyped)
 	}
 	switch {
+	case text[0] == '[' && !item.Kind.IsInteger() && !item.Kind.IsTime() && !strings.Contains(text, "{"):
+		return ""
 	case text[0] == '[' || text[0] == '{':
 		if r, isDocument := asDocument(text, t); isDocument {
 			return s.misreadDocument(text, r, linkedClass)
 		}
 		return s.misreadItems(text, item, linkedClass)
-	case !t.Kind.IsInteger() && !t.Kind.IsTime() || plainInteger.MatchString(text):
+	case !t.Kind.IsInteger() && !t.Kind.IsTime() || strings.Trim(text, "0123456789") == "" || plainInteger.MatchString(text):
 		return ""
 	}
 	// What is no such value at all is reported as that.
@@ -61,7 +60,9 @@ func (s *Schema) misreadDocument(text string, r Record, linkedClass string) stri
 		return "a document's @version is a number"
 	}
 	for _, m := range r.Members {
-		if why := s.Misread(s.classOf(r.Class, linkedClass), m); why != "" {
+		class := s.classOf(r.Class, linkedClass)
+		v, _ := s.Decode(class, m)
+		if why := s.Misread(class, m, v); why != "" {
 			return "in " + m.Name + ": " + why
 		}
 	}

@@ -148,7 +148,10 @@ func (s *Schema) decodeScalar(tree codec.Value, kind codec.Kind) codec.Value {
 	if link, ok := codec.ParseLink(tree.Text); ok {
 		return link
 	}
-	if number, ok := codec.InferNumber(text); ok && !quoted {
+	if quoted {
+		return tree
+	}
+	if number, ok := codec.InferNumber(text); ok {
 		return number
 	}
 	return codec.NewString(tree.Text)

@@ -8,6 +8,7 @@ import (
 	"io"
 	"math/rand/v2"
 	"os"
+	"os/exec"
 	"path/filepath"
 	"strings"
 
@@ -118,5 +119,38 @@ func roadExport(records int) string {
 		printf(`],"brokenRids":[],"indexes":[]}`)
 		check(w.Flush())
 		check(packer.Close())
+	})
+}
+
+// southboundLog is what the real ovn-northd makes of ovnLog: a few huge records, mostly of nameless rows.
+func southboundLog(ports int) string {
+	path := filepath.Join(*dataDir, fmt.Sprintf("ovn-sb-%d.db", ports))
+	if _, err := os.Stat(path); err == nil {
+		return path
+	}
+	fmt.Fprintln(os.Stderr, "generating", path)
+	growing := filepath.Join(scratch, "sb.db")
+	run("ovsdb-tool", "create", growing, filepath.Join(*toolsDir, "share/ovn-sb.ovsschema"))
+	north, stopNorth := serve(copyOf(ovnLog(ports)))
+	defer stopNorth()
+	south, stopSouth := serve(growing)
+	defer stopSouth()
+	northd := exec.Command("ovn-northd", "--ovnnb-db=unix:"+north, "--ovnsb-db=unix:"+south, "--unixctl="+north+".northd")
+	check(northd.Start())
+	defer func() { _, _ = northd.Process.Kill(), northd.Wait() }()
+	run("ovn-nbctl", "--timeout=1200", "--db=unix:"+north, "--wait=sb", "sync")
+	run("cp", growing, path)
+	return path
+}
+
+// namelessLog has one table of rows without names.
+func namelessLog(rows int) string {
+	return generated(fmt.Sprintf("nameless-%d.db", rows), func(w io.Writer) {
+		body := []byte(`{"Binding":{`)
+		for i := range rows {
+			body = fmt.Appendf(body, `"%s":{"ip":"host%d"},`, codec.ID{Lo: uint64(i)}.Format(codec.UUID), i)
+		}
+		_, _ = w.Write(frame.Append(nil, ovslog.StandaloneMagic, []byte(`{"name":"d","tables":{"Binding":{"columns":{"ip":{"type":"string"}}}}}`)))
+		_, _ = w.Write(frame.Append(nil, ovslog.StandaloneMagic, append(bytes.TrimSuffix(body, []byte(",")), "}}"...)))
 	})
 }

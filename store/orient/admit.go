@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"unicode/utf8"
 
 	"rowfs/codec"
 	"rowfs/codec/export"
@@ -122,7 +123,16 @@ func counterparts(value, old codec.Value) []codec.Value {
 	return before
 }
 
+// isPlainly reports whether an item is of its type, and of a kind that no rule is about.
+func isPlainly(item codec.Value, t *codec.Type) bool {
+	isWord := item.Kind == codec.String && !strings.HasPrefix(item.Text, "#") && utf8.ValidString(item.Text)
+	return (isWord || item.Kind == codec.Link) && (t.Kind == item.Kind || t.Kind == codec.Untyped)
+}
+
 func (a admission) conformItems(value, old codec.Value, t *codec.Type, linkedClass string) (codec.Value, *store.Violation) {
+	if a.auditing && !slices.ContainsFunc(value.Items, func(item codec.Value) bool { return !isPlainly(item, t.Item) }) && value.Kind.IsSequence() {
+		return value, nil // which spares a check of millions of lists the copying
+	}
 	before := counterparts(value, old)
 	value.Items = slices.Clone(value.Items)
 	for i, item := range value.Items {
@@ -226,7 +236,7 @@ func (a admission) conformDocument(doc, old codec.Value, t *codec.Type, linkedCl
 // mindsName reports whether a new name is to be judged. Of the odd names that a file already has, the
 // importer breaks only these.
 func (a admission) mindsName(name string) bool {
-	return !a.auditing || strings.ContainsAny(name, `."\`)
+	return !a.auditing || strings.ContainsFunc(name, func(c rune) bool { return c == '.' || c == '"' || c == '\\' })
 }
 
 func (a admission) checkEmbeddedClass(name string, class *export.Class, t *codec.Type, linkedClass string) *store.Violation {

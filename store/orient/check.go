@@ -3,6 +3,7 @@ package orient
 import (
 	"cmp"
 	"context"
+	"runtime"
 	"slices"
 	"strings"
 
@@ -115,25 +116,47 @@ func (a *auditor) checkRecordsSection() {
 	}
 }
 
+// checkRows gives each core a share of the rows, and keeps the findings in the order of the rows.
 func (a *auditor) checkRows(ctx context.Context, progress store.Progress) error {
+	const batchSize = 1 << 14
 	var done int64
+	var batch []store.Change
 	for _, t := range a.tables {
 		for id, r := range a.state.Rows(t.Table) {
-			if err := ctx.Err(); err != nil {
+			if done += int64(len(asRow(r).text)); !t.system {
+				batch = append(batch, store.Change{Key: store.Key{Table: t.Table, ID: id}, New: r})
+			}
+			if len(batch) < batchSize {
+				continue
+			} else if err := ctx.Err(); err != nil {
 				return err
 			}
-			done += int64(len(asRow(r).text))
+			a.checkBatch(batch)
+			batch = batch[:0]
 			progress.Report("checking", min(done, a.text.Size), a.text.Size)
-			if !t.system {
-				a.checkRow(store.Key{Table: t.Table, ID: id}, asRow(r))
-			}
 		}
 	}
+	a.checkBatch(batch)
 	return nil
 }
 
+func (a *auditor) checkBatch(rows []store.Change) {
+	workers := make([]auditor, runtime.GOMAXPROCS(0))
+	store.Parallel(len(workers), func(i int) {
+		worker := auditor{model: a.model, text: a.text, state: a.state, draft: a.draft, journalAt: a.journalAt}
+		for _, c := range rows[len(rows)*i/len(workers) : len(rows)*(i+1)/len(workers)] {
+			worker.checkRow(c.Key, asRow(c.New))
+		}
+		workers[i] = worker
+	})
+	for _, worker := range workers {
+		a.problems, a.notes = append(a.problems, worker.problems...), append(a.notes, worker.notes...)
+	}
+}
+
 func (a *auditor) checkRow(key store.Key, r *row) {
-	t, record := r.table, r.record()
+	var scratch [16]export.Member
+	t, record := r.table, export.ParseRecord(r.text, scratch[:0])
 	if t.class == nil && len(a.def.Clusters) > 0 && a.def.Clusters[int64(key.ID.Hi)] == "" {
 		a.report(key, "", trap("the record has no class, and the export does not list its cluster, so the import drops it"))
 	}
@@ -164,7 +187,7 @@ func (a *auditor) checkField(key store.Key, m export.Member, f store.Field) {
 	class, audit := a.of(key.Table).class, admission{model: a.model, auditing: true}
 	audit.wallClock = f.Value.Kind.IsTime() && strings.Contains(m.Text[1:], "-")
 	_, v := audit.admit(class, f.Name, f.Value, codec.Value{}, audit.mindsName(f.Name))
-	if why := a.def.Misread(class, m); why != "" {
+	if why := a.def.Misread(class, m, f.Value); why != "" {
 		v = cmp.Or(v, invalid("type", "%s", why))
 	}
 	a.report(key, f.Name, v)

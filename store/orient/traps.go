@@ -41,7 +41,7 @@ func (a admission) checkScalar(value codec.Value, t *codec.Type) *store.Violatio
 		return trap("a serialized Java object is opaque, and cannot be set")
 	case value.Kind == codec.String && !utf8.ValidString(value.Text):
 		return invalid("encoding", "%s is not UTF-8", show(value))
-	case value.Kind == codec.String && t.Kind != codec.String && linkLike.MatchString(value.Text):
+	case value.Kind == codec.String && t.Kind != codec.String && strings.HasPrefix(value.Text, "#") && linkLike.MatchString(value.Text):
 		return trap("the undeclared string %s would be imported as a link, and renumbered", show(value))
 	case value.Kind == codec.Binary && value.Text == "":
 		return trap("empty binary data aborts the import or becomes null")

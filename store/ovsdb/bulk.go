@@ -1,6 +1,7 @@
 package ovsdb
 
 import (
+	"cmp"
 	"hash/maphash"
 	"slices"
 
@@ -21,6 +22,8 @@ type Bulk struct {
 	// suspects and repeats are looked at when a record is complete.
 	suspects []suspect
 	repeats  []repeat
+	deferred []ovslog.Patch // by Preview
+	undated  []suspect      // the rows that Preview has inserted
 	changed  []ovslog.Cell
 	tallies  []store.Tally // of the current record
 }
@@ -86,11 +89,26 @@ func (b *Bulk) find(t *bulkTable, id codec.ID) *bulkRow {
 	return r
 }
 
-// Preview applies some rows of the first record ahead of Apply.
+// Preview takes some first rows of a record ahead of Apply. It applies only inserts, since what a change
+// means, and the date, may come last in the record.
 func (b *Bulk) Preview(rows []ovslog.Patch) {
 	b.previewed += len(rows)
-	b.put(ovslog.Txn{Rows: rows})
+	for i, patch := range rows {
+		t := &b.tables[patch.Table.Position]
+		r := b.find(t, patch.ID)
+		if patch.Delete || r.table != nil {
+			b.deferred = append(b.deferred, rows[i])
+			continue
+		}
+		r.record = b.record
+		b.insert(t, patch, r, 0)
+		b.tally(t).Inserted++
+		b.undated = append(b.undated, suspect{t, patch.ID, r})
+	}
 }
+
+// IsInRecord reports whether Preview has had rows that Apply has not completed.
+func (b *Bulk) IsInRecord() bool { return b.previewed > 0 }
 
 func (b *Bulk) put(txn ovslog.Txn) {
 	for _, patch := range txn.Rows {
@@ -118,11 +136,13 @@ func (b *Bulk) put(txn ovslog.Txn) {
 	}
 }
 
-// tally relies on a record having the rows of a table together.
 func (b *Bulk) tally(t *bulkTable) *store.Tally {
-	if len(b.tallies) == 0 || b.tallies[len(b.tallies)-1].Table != t.Name {
-		b.tallies = append(b.tallies, store.Tally{Table: t.Name})
+	for i := len(b.tallies) - 1; i >= 0; i-- {
+		if b.tallies[i].Table == t.Name {
+			return &b.tallies[i]
+		}
 	}
+	b.tallies = append(b.tallies, store.Tally{Table: t.Name})
 	return &b.tallies[len(b.tallies)-1]
 }
 
@@ -139,10 +159,11 @@ func (b *Bulk) Apply(txn ovslog.Txn) bool {
 		if txn.Revised {
 			return false
 		}
-		for _, s := range b.suspects { // the date comes last in a record
-			s.row.born, s.row.modified, s.table.modified = txn.Date, txn.Date, txn.Date
+		for _, s := range b.undated {
+			s.row.born, s.row.modified, s.table.modified = txn.Date, txn.Date, cmp.Or(txn.Date, s.table.modified)
 		}
-		txn.Rows, b.previewed = txn.Rows[b.previewed:], 0
+		txn.Rows = append(b.deferred, txn.Rows[b.previewed:]...)
+		b.previewed, b.deferred, b.undated = 0, nil, nil
 	}
 	b.put(txn)
 	b.record++

@@ -55,9 +55,12 @@ func TestBulkAgreesWithReplay(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	inBulk := func(txns []ovslog.Txn) *store.Snapshot {
+	inBulk := func(txns []ovslog.Txn, previewed int) *store.Snapshot {
 		b, d := NewBulk(m), store.NewSnapshot(m.Schema, nil).Draft(0)
-		if slices.ContainsFunc(txns, func(txn ovslog.Txn) bool { return !b.Apply(txn) }) {
+		if slices.ContainsFunc(txns, func(txn ovslog.Txn) bool {
+			b.Preview(txn.Rows[:min(previewed, len(txn.Rows))])
+			return !b.Apply(txn)
+		}) {
 			return nil
 		}
 		b.Finish(d)
@@ -75,7 +78,7 @@ func TestBulkAgreesWithReplay(t *testing.T) {
 			replayed, mirrored := current.Draft(txn.Date), current.Draft(txn.Date)
 			isRegular := new(Replayer).Apply(replayed, txn) == nil && new(Replayer).Mirror(mirrored, txn) == nil &&
 				len(store.Compare(&replayed.Snapshot, &mirrored.Snapshot)) == 0
-			loaded := inBulk(append(regular, txn))
+			loaded := inBulk(append(regular, txn), rapid.IntRange(0, 2).Draw(t, "previewed"))
 			if isRegular != (loaded != nil) {
 				t.Fatalf("%s is regular: %v, but not to Bulk", text, isRegular)
 			} else if !isRegular {

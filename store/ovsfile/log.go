@@ -169,7 +169,7 @@ func (l *log) extend(ctx context.Context, from *store.Snapshot, size int64, prog
 		}
 	}
 	for r := range p.scan(ctx, end) {
-		if p.bulk != nil && r.err != nil && r.number <= 1 { // some of it may have been previewed
+		if p.bulk != nil && r.err != nil && p.bulk.IsInRecord() {
 			l.irregular.Store(true)
 			return nil, errIrregular
 		}

@@ -36,7 +36,7 @@ type batch struct {
 	records []decoded
 	ready   chan struct{}
 	retired [][]byte // blocks that no later batch points into
-	// previews, if set, lets the snapshot at the start of a compacted log be applied while it is read.
+	// previews, if set, lets the one large record of the batch be applied while it is read.
 	previews chan []ovslog.Patch
 }
 
@@ -150,7 +150,12 @@ func (l *log) batches(model *ovsdb.Model, number int, end int64, spare spares) i
 					}
 					entries = entries[1:]
 				}
-				if d.model = model; number <= 1 && len(d.Body) >= largeRecord && (l.raft == nil) == (number == 1) {
+				if d.model = model; len(d.Body) >= largeRecord && (d.role == transaction || number == 0) {
+					// What comes before it must be applied before its previews are.
+					if !yield(b) {
+						return
+					}
+					b = &batch{ready: make(chan struct{})}
 					const smallestRow = 40
 					b.previews = make(chan []ovslog.Patch, len(d.Body)/smallestRow/ovslog.PreviewRows) // never full
 				}
