@@ -1,27 +1,17 @@
 // Package fusefs is a database as a file system, in plain Go. It knows no database format, and no FUSE
 // types: package kernel adapts it.
 //
-// It only assembles its parts. Requests that read go to internal/nodes and internal/namespace, which
-// cannot write. Requests that write go to internal/edit. docs/architecture.md has the map.
+// It is only the outer face of internal/serve, and keeps the signatures of the first release.
+// docs/architecture.md has the map.
 package fusefs
 
 import (
-	"context"
 	"log/slog"
-	"slices"
-	"strconv"
-	"sync"
 
-	"rowfs/codec"
 	"rowfs/fusefs/internal/control"
-	"rowfs/fusefs/internal/edit"
-	"rowfs/fusefs/internal/locks"
 	"rowfs/fusefs/internal/namespace"
-	"rowfs/fusefs/internal/nodes"
-	"rowfs/fusefs/internal/procfs"
-	"rowfs/fusefs/internal/tree"
+	"rowfs/fusefs/internal/serve"
 	"rowfs/store"
-	"rowfs/store/changelog"
 )
 
 // Options say how a database is shown.
@@ -38,117 +28,36 @@ type Options struct {
 }
 
 // FS is one mount's tree.
-type FS struct {
-	db     *store.DB
-	opts   Options
-	names  *namespace.Database
-	nodes  *nodes.Table
-	live   *edit.Editor
-	memory edit.Budget
-	former *edit.Former
-	locks  locks.Table[lockedFile]
-
-	mu sync.Mutex // guards lost
-	// lost is what the mount could not keep. It is nil until the mount ends.
-	lost []string
-}
+type FS struct{ tree *serve.FS }
 
 // New returns the tree of a database.
 func New(db *store.DB, opts Options) *FS {
-	if opts.Log == nil {
-		opts.Log = slog.New(slog.DiscardHandler)
-	}
-	f := &FS{db: db, opts: opts, former: edit.NewFormer(db)}
-	live := f.editorConfig(db)
-	live.Careful, live.Schema = opts.Careful, db
-	live.Access = func() Attr { return f.names.Root().FileAttr(0, true) }
-	live.Refused = f.refused
-	f.live = edit.New(live)
-	f.names = namespace.New(namespace.Config{
-		Source: db, Live: f.live, Names: opts.Names, ReadOnly: opts.ReadOnly, Shared: opts.Shared, Details: f.details,
-		Log: func(query changelog.Query) (changelog.Answer, error) { return query.Answer(context.Background(), db) },
-	})
-	f.nodes = nodes.New(f.names.Root(), opts.ReadOnly)
-	db.Watch(f.nodes.Published)
-	return f
+	return &FS{serve.New(db, serve.Options{
+		Names: opts.Names, ReadOnly: opts.ReadOnly, Shared: opts.Shared, Careful: opts.Careful, Daemon: control.Daemon(opts.Daemon), Log: opts.Log,
+	})}
 }
 
-// editorConfig has what the live tree's editor and a transaction's have in common.
-func (f *FS) editorConfig(target store.Tree) edit.Config {
-	return edit.Config{
-		Tree: target, Names: f.opts.Names, Clock: edit.WallClock{}, Probe: procfs.Proc{Root: "/proc"}, Memory: &f.memory, Former: f.former,
-		Stale: func(place tree.Place) { f.nodes.Changed(place) },
-	}
-}
+// Mode says whether a database can be written, and if not, why.
+func Mode(db *store.DB) string { return namespace.Mode(db) }
 
 // Attach connects the kernel's caches, or with nil disconnects them.
-func (f *FS) Attach(k Kernel) { f.nodes.Attach(k) }
-
-// refused records why a write failed, since an errno cannot say it.
-func (f *FS) refused(r edit.Refusal) {
-	path, reason := codec.Printable(r.Path), codec.Printable(r.Reason.Error())
-	f.opts.Log.Info("refused", "path", path, "uid", r.Who.UID, "reason", reason)
-	f.names.AddRefusal(r.Who.UID, path, reason, r.Text)
-	f.mu.Lock()
-	defer f.mu.Unlock()
-	if f.lost != nil {
-		f.lost = append(f.lost, path+": "+reason)
+func (f *FS) Attach(k Kernel) {
+	if k == nil {
+		f.tree.Attach(nil)
+	} else {
+		f.tree.Attach(caches{k})
 	}
-}
-
-// details returns the mount's own lines of status.
-func (f *FS) details(work namespace.Workspace) []store.Detail {
-	var details []store.Detail
-	if f.opts.Careful {
-		details = append(details, store.Detail{Key: "careful", Value: "yes"})
-	}
-	if editor, ok := work.(*edit.Editor); ok {
-		for _, site := range editor.Leftovers() {
-			details = append(details, store.Detail{Key: control.LeftoverKey, Value: site.Path})
-		}
-	}
-	return append(details, store.Detail{Key: "pid", Value: strconv.Itoa(f.opts.Daemon.PID)})
 }
 
 // AwaitSaves returns when what earlier calls have left to a release or a timer is done. It hurries nothing.
-func (f *FS) AwaitSaves() {
-	f.live.AwaitReleases()
-	f.live.AwaitHolds()
-}
+func (f *FS) AwaitSaves() { f.tree.AwaitSaves() }
 
 // Close commits what was accepted and is still held in memory. It is for after an unmount.
-func (f *FS) Close() { f.end(f.live.Finish) }
+func (f *FS) Close() { f.tree.Close() }
 
 // Interrupt is Close for a mount that programs may still be using. What they are in the middle of is
 // left undone. Requests must be served until it returns.
-func (f *FS) Interrupt() {
-	f.live.AwaitReleases()
-	f.end(f.live.Interrupt)
-}
-
-func (f *FS) end(finish func()) {
-	f.addLost()
-	finish()
-	for _, site := range f.live.Leftovers() {
-		f.opts.Log.Warn("a temporary file was never part of the database, and is gone", "path", codec.Printable(site.Path))
-		f.addLost(LeftoverWarning(site.Path))
-	}
-	f.live.End()
-	f.Attach(nil)
-}
-
-func (f *FS) addLost(lost ...string) {
-	f.mu.Lock()
-	defer f.mu.Unlock()
-	if f.lost == nil {
-		f.lost = []string{}
-	}
-	f.lost = append(f.lost, lost...)
-}
+func (f *FS) Interrupt() { f.tree.Interrupt() }
 
 // Lost names, after Close or Interrupt, what the mount could not keep.
-func (f *FS) Lost() []string {
-	f.mu.Lock()
-	defer f.mu.Unlock()
-	return slices.Clone(f.lost)
-}
+func (f *FS) Lost() []string { return f.tree.Lost() }

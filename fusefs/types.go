@@ -1,39 +1,43 @@
 package fusefs
 
 import (
-	"rowfs/codec"
-	"rowfs/fusefs/internal/control"
-	"rowfs/fusefs/internal/namespace"
 	"rowfs/fusefs/internal/nodes"
 	"rowfs/fusefs/internal/vfs"
-	"rowfs/store"
-	"rowfs/store/changelog"
 )
 
-// The types of requests and their answers.
+// These are types of their own, and not aliases, so that they stay what they were in the first release.
 type (
 	// NodeID is the kernel's name for a file or a directory.
-	NodeID = nodes.ID
+	NodeID uint64
 	// Handle is an open file. One whose node never changes may need none, and has 0.
-	Handle = nodes.Handle
-	// Entry is the answer to a lookup, which Forget must balance.
-	Entry = nodes.Entry
-	// Caching says how the kernel may use its page cache for an open file.
-	Caching = nodes.Caching
-	// Kernel is the way to the kernel's caches.
-	Kernel = nodes.Kernel
+	Handle uint64
 	// Caller is the process behind a request.
-	Caller = vfs.Caller
+	Caller vfs.Caller
 	// Attr is what stat shows.
-	Attr = vfs.Attr
+	Attr vfs.Attr
 	// AttrChange is what chmod, chown, utimes or truncate ask for. Nil leaves a part alone.
-	AttrChange = vfs.AttrChange
+	AttrChange vfs.AttrChange
 	// Dirent is one line of a listing.
-	Dirent = vfs.Dirent
+	Dirent vfs.Dirent
 )
 
 // Root is the mount point.
-const Root = nodes.Root
+const Root = NodeID(nodes.Root)
+
+// Entry is the answer to a lookup, which Forget must balance.
+type Entry struct {
+	Node NodeID
+	Attr Attr
+	// Lasting means that the kernel may keep the name until it is told otherwise.
+	Lasting bool
+}
+
+func entryOf(e nodes.Entry, err error) (Entry, error) {
+	return Entry{NodeID(e.Node), Attr(e.Attr), e.Lasting}, err
+}
+
+// Caching says how the kernel may use its page cache for an open file.
+type Caching = nodes.Caching
 
 // The ways of caching.
 const (
@@ -42,46 +46,26 @@ const (
 	NoPages    = nodes.NoPages
 )
 
-// The rowfs command's side of a mount.
-type (
-	// Daemon says which process serves a mount, and which of its descriptors reports how it ends.
-	Daemon = control.Daemon
-	// Client is a command's connection to a writable mount.
-	Client = control.Client
-	// Reply is the daemon's answer.
-	Reply = control.Reply
-	// Query is a question to a mount that changes nothing.
-	Query = control.Query
-	// Dump selects lines of .rowfs/dump or TABLE.jsonl.
-	Dump = control.Dump
-	// Restoration asks for parts of the tree to be as they were.
-	Restoration = control.Restoration
-)
-
-// MetaDir is the unlisted directory at the root of every tree.
-const MetaDir = control.MetaDir
-
-// Mode says whether a database can be written, and if not, why.
-func Mode(db *store.DB) string { return namespace.Mode(db) }
-
-// DaemonOf asks a mount who serves it.
-func DaemonOf(mountPoint string) (Daemon, error) { return control.DaemonOf(mountPoint) }
-
-// Connect opens a mount's control file.
-func Connect(mountPoint string) (*Client, error) { return control.Connect(mountPoint) }
-
-// QueryLog asks a mount for its history.
-func QueryLog(mountPoint string, query changelog.Query) ([]byte, error) {
-	reply, err := Query{Log: &query}.Ask(mountPoint)
-	return reply.Text, err
+// Kernel is the way to the kernel's caches. If it also has DropAttr(NodeID), that is used to forget a
+// file's attributes and leave its pages alone.
+type Kernel interface {
+	// DropEntry forgets a name. It waits for the directory's lock.
+	DropEntry(dir NodeID, name string)
+	// DropNode forgets attributes and a listing. It takes no lock that a request could hold.
+	DropNode(id NodeID)
 }
 
-// Leftovers asks a mount for the paths of its temporary files.
-func Leftovers(mountPoint string) []string {
-	return control.StatusValues(mountPoint, control.LeftoverKey)
-}
+// caches is a Kernel as package nodes sees it.
+type caches struct{ kernel Kernel }
 
-// LeftoverWarning says that a temporary file has ended with its mount or transaction.
-func LeftoverWarning(path string) string {
-	return codec.Printable(path) + ": this temporary file was never part of the database, and is gone"
+func (c caches) DropEntry(dir nodes.ID, name string) { c.kernel.DropEntry(NodeID(dir), name) }
+
+func (c caches) DropNode(id nodes.ID) { c.kernel.DropNode(NodeID(id)) }
+
+func (c caches) DropAttr(id nodes.ID) {
+	if precise, ok := c.kernel.(interface{ DropAttr(id NodeID) }); ok {
+		precise.DropAttr(NodeID(id))
+	} else {
+		c.DropNode(id)
+	}
 }

@@ -1,4 +1,4 @@
-package fusefs
+package serve
 
 import (
 	"errors"
@@ -12,6 +12,8 @@ import (
 	"go.uber.org/goleak"
 
 	"rowfs/fusefs/internal/fixture"
+	"rowfs/fusefs/internal/nodes"
+	"rowfs/fusefs/internal/vfs"
 	"rowfs/store"
 )
 
@@ -23,20 +25,20 @@ func must[T any](value T, err error) T { return fixture.Must(value, err) }
 type unmounted struct {
 	*FS
 	mu           sync.Mutex
-	lookups      map[NodeID]uint64
+	lookups      map[nodes.ID]uint64
 	droppedNames []string
-	droppedAttrs []NodeID
+	droppedAttrs []nodes.ID
 }
 
-func (u *unmounted) DropNode(NodeID) {}
+func (u *unmounted) DropNode(nodes.ID) {}
 
-func (u *unmounted) DropAttr(id NodeID) {
+func (u *unmounted) DropAttr(id nodes.ID) {
 	u.mu.Lock()
 	defer u.mu.Unlock()
 	u.droppedAttrs = append(u.droppedAttrs, id)
 }
 
-func (u *unmounted) DropEntry(_ NodeID, name string) {
+func (u *unmounted) DropEntry(_ nodes.ID, name string) {
 	u.mu.Lock()
 	defer u.mu.Unlock()
 	u.droppedNames = append(u.droppedNames, name)
@@ -45,7 +47,7 @@ func (u *unmounted) DropEntry(_ NodeID, name string) {
 // newTree also checks, when the test ends, that the tree has let go of everything, and that a writable
 // one has never dropped a name, which could keep its daemon from ending.
 func newTree(t *testing.T, db *store.DB, opts Options) *unmounted {
-	u := &unmounted{FS: New(db, opts), lookups: map[NodeID]uint64{}}
+	u := &unmounted{FS: New(db, opts), lookups: map[nodes.ID]uint64{}}
 	u.Attach(u)
 	t.Cleanup(func() {
 		u.Close()
@@ -62,51 +64,51 @@ func newTree(t *testing.T, db *store.DB, opts Options) *unmounted {
 	return u
 }
 
-func (u *unmounted) count(e Entry) NodeID {
+func (u *unmounted) count(e nodes.Entry) nodes.ID {
 	u.mu.Lock()
 	defer u.mu.Unlock()
 	u.lookups[e.Node]++
 	return e.Node
 }
 
-func (u *unmounted) walk(path string) NodeID {
-	id := Root
+func (u *unmounted) walk(path string) nodes.ID {
+	id := nodes.Root
 	for name := range strings.SplitSeq(path, "/") {
-		id = u.count(must(u.Lookup(id, name, Caller{})))
+		id = u.count(must(u.Lookup(id, name, vfs.Caller{})))
 	}
 	return id
 }
 
-func (u *unmounted) readOpen(id NodeID, h Handle) string {
+func (u *unmounted) readOpen(id nodes.ID, h nodes.Handle) string {
 	data := make([]byte, 1<<16)
 	return string(data[:must(u.Read(id, h, data, 0))])
 }
 
-func (u *unmounted) read(id NodeID) string {
-	h := must(u.Open(id, syscall.O_RDONLY, Caller{}))
+func (u *unmounted) read(id nodes.ID) string {
+	h := must(u.Open(id, syscall.O_RDONLY, vfs.Caller{}))
 	defer u.Release(h)
 	return u.readOpen(id, h)
 }
 
 func (u *unmounted) write(path string, flags int, text string) error {
-	h := must(u.Open(u.walk(path), syscall.O_WRONLY|flags, Caller{}))
+	h := must(u.Open(u.walk(path), syscall.O_WRONLY|flags, vfs.Caller{}))
 	defer u.Release(h)
-	return errors.Join(u.Write(h, []byte(text), 0, Caller{}), u.Flush(h, false, Caller{}))
+	return errors.Join(u.Write(h, []byte(text), 0, vfs.Caller{}), u.Flush(h, false, vfs.Caller{}))
 }
 
-func (u *unmounted) stat(id NodeID) Attr { return must(u.GetAttr(id, 0, Caller{})) }
+func (u *unmounted) stat(id nodes.ID) vfs.Attr { return must(u.GetAttr(id, 0, vfs.Caller{})) }
 
 func TestAFieldKeepsItsNodeAndAReaderItsValue(t *testing.T) {
 	u := newTree(t, fixture.Switch(t), Options{})
 	tag := u.walk("Port/eth0/tag")
-	early := must(u.Open(tag, syscall.O_RDONLY, Caller{}))
+	early := must(u.Open(tag, syscall.O_RDONLY, vfs.Caller{}))
 	defer u.Release(early)
 	must(0, u.write("Port/eth0.json", syscall.O_TRUNC, `{"name": "eth0", "tag": 1234}`))
-	late := must(u.Open(tag, syscall.O_RDONLY, Caller{}))
+	late := must(u.Open(tag, syscall.O_RDONLY, vfs.Caller{}))
 	defer u.Release(late)
 	got := fmt.Sprint(u.walk("Port/eth0/tag") == tag, slices.Contains(u.droppedAttrs, tag), u.Caching(early), u.Caching(late),
-		u.stat(tag).Size, must(u.GetAttr(tag, early, Caller{})).Size, []string{u.readOpen(tag, early), u.readOpen(tag, late)})
-	if want := fmt.Sprint(true, true, KeepPages, NoPages, 5, 3, []string{"10\n", "1234\n"}); got != want {
+		u.stat(tag).Size, must(u.GetAttr(tag, early, vfs.Caller{})).Size, []string{u.readOpen(tag, early), u.readOpen(tag, late)})
+	if want := fmt.Sprint(true, true, nodes.KeepPages, nodes.NoPages, 5, 3, []string{"10\n", "1234\n"}); got != want {
 		t.Errorf("got %q, want %q", got, want)
 	}
 }
@@ -114,10 +116,10 @@ func TestAFieldKeepsItsNodeAndAReaderItsValue(t *testing.T) {
 func TestReadersSeeOnlyWhatIsCommitted(t *testing.T) {
 	u := newTree(t, fixture.Switch(t), Options{})
 	trunks := u.walk("Port/vm1/trunks")
-	h := must(u.Open(trunks, syscall.O_WRONLY|syscall.O_TRUNC, Caller{}))
+	h := must(u.Open(trunks, syscall.O_WRONLY|syscall.O_TRUNC, vfs.Caller{}))
 	defer u.Release(h)
-	must(0, u.Write(h, []byte("777\n8"), 0, Caller{}))
-	if size, own, text := u.stat(trunks).Size, must(u.GetAttr(trunks, h, Caller{})).Size, u.read(trunks); size != 4 || own != 5 || text != "1\n2\n" {
+	must(0, u.Write(h, []byte("777\n8"), 0, vfs.Caller{}))
+	if size, own, text := u.stat(trunks).Size, must(u.GetAttr(trunks, h, vfs.Caller{})).Size, u.read(trunks); size != 4 || own != 5 || text != "1\n2\n" {
 		t.Errorf("others see %q of size %d, and the writer the size %d", text, size, own)
 	}
 }
@@ -128,10 +130,10 @@ func TestARenamedFileTakesItsNodeAlong(t *testing.T) {
 	for round := range 3 {
 		backup := fmt.Sprint("tag.", round)
 		ino := u.stat(old).Ino
-		must(0, u.Rename(row, "tag", row, backup, Caller{}))
-		entry, h, err := u.Create(row, "tag", syscall.O_WRONLY, 0o644, Caller{})
+		must(0, u.Rename(row, "tag", row, backup, vfs.Caller{}))
+		entry, h, err := u.Create(row, "tag", syscall.O_WRONLY, 0o644, vfs.Caller{})
 		u.count(must(entry, err))
-		must(0, u.Write(h, fmt.Appendln(nil, 11+round), 0, Caller{}))
+		must(0, u.Write(h, fmt.Appendln(nil, 11+round), 0, vfs.Caller{}))
 		u.Release(h)
 		field := u.walk("Port/eth0/tag")
 		if u.walk("Port/eth0/"+backup) != old || u.stat(old).Ino != ino || u.stat(field).Ino == ino || u.read(old) != fmt.Sprintln(10+round) {
@@ -145,12 +147,12 @@ func TestACachedNameThatHasGoneIsStale(t *testing.T) {
 	u := newTree(t, fixture.Switch(t), Options{})
 	const byID = "Port/00000000-0000-0000-0000-000000000002"
 	row, tag := u.walk(byID), u.walk(byID+"/tag")
-	must(0, u.Unlink(u.walk("Port/vm1"), "tag", Caller{}))
-	if _, err := u.Open(tag, syscall.O_RDONLY, Caller{}); !errors.Is(err, syscall.ESTALE) || !slices.Contains(u.droppedAttrs, tag) {
+	must(0, u.Unlink(u.walk("Port/vm1"), "tag", vfs.Caller{}))
+	if _, err := u.Open(tag, syscall.O_RDONLY, vfs.Caller{}); !errors.Is(err, syscall.ESTALE) || !slices.Contains(u.droppedAttrs, tag) {
 		t.Errorf("a field that was unlinked under another path gives %v", err)
 	}
-	must(0, u.Rmdir(u.walk("Bridge"), "br0", Caller{}))
-	if _, err := u.GetAttr(row, 0, Caller{}); !errors.Is(err, syscall.ESTALE) {
+	must(0, u.Rmdir(u.walk("Bridge"), "br0", vfs.Caller{}))
+	if _, err := u.GetAttr(row, 0, vfs.Caller{}); !errors.Is(err, syscall.ESTALE) {
 		t.Errorf("a collected row gives %v", err)
 	}
 }
@@ -163,7 +165,7 @@ func TestOnAReadOnlyMountANodeNeverChanges(t *testing.T) {
 	must(db.Update("", func(d *store.Draft) error {
 		return d.Apply(store.Edit{Key: key, Set: []store.Assignment{{Name: "tag", Remove: true}}})
 	}))
-	before, after := u.read(old), must(u.Lookup(u.walk("Port/eth0"), "tag", Caller{}))
+	before, after := u.read(old), must(u.Lookup(u.walk("Port/eth0"), "tag", vfs.Caller{}))
 	if before != "10\n" || u.read(u.count(after)) != "" || after.Lasting {
 		t.Errorf("the old node has %q, and the new one is %+v", before, after)
 	}
@@ -173,11 +175,11 @@ func TestNoReadCommits(t *testing.T) {
 	db := fixture.Switch(t)
 	u := newTree(t, db, Options{})
 	bridge := u.walk("Bridge/br0")
-	must(0, u.Unlink(bridge, "note", Caller{}))
+	must(0, u.Unlink(bridge, "note", vfs.Caller{}))
 	for _, path := range []string{"Bridge/br0.json", "Bridge.jsonl", ".rowfs/dump", ".rowfs/log", ".rowfs/status", ".rowfs/.query/e30/="} {
 		u.read(u.walk(path))
 	}
-	must(0, u.ReadDir(bridge, 0, Caller{}, func(Dirent) bool { return true }))
+	must(0, u.ReadDir(bridge, 0, vfs.Caller{}, func(vfs.Dirent) bool { return true }))
 	if txn := db.Current().Txn; txn != 1 {
 		t.Errorf("the last transaction is %d", txn)
 	}
@@ -207,8 +209,8 @@ func TestConcurrentRequests(t *testing.T) {
 		running.Go(func() {
 			for i := range 25 {
 				must(0, u.write("City/Ash/tags", syscall.O_APPEND, fmt.Sprintln(worker*25+i)))
-				u.count(must(u.Mkdir(u.walk("City"), fmt.Sprint("row", worker), Caller{})))
-				must(0, u.Rmdir(u.walk("City"), fmt.Sprint("row", worker), Caller{}))
+				u.count(must(u.Mkdir(u.walk("City"), fmt.Sprint("row", worker), vfs.Caller{})))
+				must(0, u.Rmdir(u.walk("City"), fmt.Sprint("row", worker), vfs.Caller{}))
 				for _, path := range []string{"City/10:0/tags", ".rowfs/dump", ".rowfs/log", ".rowfs/changes/1", ".rowfs/at/1/City/Ash/people"} {
 					u.read(u.walk(path))
 				}

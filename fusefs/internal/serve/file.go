@@ -1,4 +1,4 @@
-package fusefs
+package serve
 
 import (
 	"syscall"
@@ -12,13 +12,13 @@ import (
 )
 
 // siteOf returns where a node is, for a call about the node itself.
-func (f *FS) siteOf(r nodes.Ref, who Caller) edit.Site {
+func (f *FS) siteOf(r nodes.Ref, who vfs.Caller) edit.Site {
 	dir, _ := r.Dir.(tree.Place)
 	return edit.Site{Dir: dir, Name: r.Name, Path: f.nodes.Path(r), Who: who}
 }
 
 // Open opens a file with the flags of open(2).
-func (f *FS) Open(id NodeID, flags int, who Caller) (Handle, error) {
+func (f *FS) Open(id nodes.ID, flags int, who vfs.Caller) (nodes.Handle, error) {
 	r, err := f.node(id)
 	if err != nil {
 		return 0, err
@@ -44,7 +44,7 @@ func (f *FS) Open(id NodeID, flags int, who Caller) (Handle, error) {
 	return f.nodes.Register(id, w), nil
 }
 
-func (f *FS) openTemp(r nodes.Ref, temp *edit.Temp, flags int) (Handle, error) {
+func (f *FS) openTemp(r nodes.Ref, temp *edit.Temp, flags int) (nodes.Handle, error) {
 	if err := f.nodes.Check(r); err != nil {
 		return 0, err
 	}
@@ -56,7 +56,7 @@ func (f *FS) openTemp(r nodes.Ref, temp *edit.Temp, flags int) (Handle, error) {
 }
 
 // writableFile returns the field or row file that a node stands for, ready to be written.
-func (f *FS) writableFile(r nodes.Ref, who Caller) (tree.File, error) {
+func (f *FS) writableFile(r nodes.Ref, who vfs.Caller) (tree.File, error) {
 	file, isFile := r.Item.(tree.File)
 	if !r.IsWritable() {
 		return file, syscall.EROFS
@@ -69,10 +69,10 @@ func (f *FS) writableFile(r nodes.Ref, who Caller) (tree.File, error) {
 }
 
 // Caching says how the kernel is to read an open file.
-func (f *FS) Caching(h Handle) Caching { return f.nodes.Caching(h) }
+func (f *FS) Caching(h nodes.Handle) nodes.Caching { return f.nodes.Caching(h) }
 
 // Write puts data into an open file. It fails as soon as the text can no longer become valid.
-func (f *FS) Write(h Handle, data []byte, offset int64, who Caller) error {
+func (f *FS) Write(h nodes.Handle, data []byte, offset int64, who vfs.Caller) error {
 	switch open := f.nodes.File(h).(type) {
 	case edit.Handle:
 		return open.Write(who, data, offset)
@@ -83,7 +83,7 @@ func (f *FS) Write(h Handle, data []byte, offset int64, who Caller) error {
 }
 
 // Flush is called for every close of a descriptor, and with sync for fsync.
-func (f *FS) Flush(h Handle, sync bool, who Caller) error {
+func (f *FS) Flush(h nodes.Handle, sync bool, who vfs.Caller) error {
 	open, ok := f.nodes.File(h).(edit.Handle)
 	switch {
 	case !ok:
@@ -95,7 +95,7 @@ func (f *FS) Flush(h Handle, sync bool, who Caller) error {
 }
 
 // Release is called once, some time after a file's last descriptor was closed.
-func (f *FS) Release(h Handle) {
+func (f *FS) Release(h nodes.Handle) {
 	switch open := f.nodes.File(h).(type) {
 	case edit.Handle:
 		open.Release()
@@ -107,10 +107,10 @@ func (f *FS) Release(h Handle) {
 
 // SetAttr truncates a file. Only temporary files keep the other changes; elsewhere they succeed and
 // do nothing, since editors and cp -a make them as part of a save.
-func (f *FS) SetAttr(id NodeID, h Handle, change AttrChange, who Caller) (Attr, error) {
+func (f *FS) SetAttr(id nodes.ID, h nodes.Handle, change vfs.AttrChange, who vfs.Caller) (vfs.Attr, error) {
 	r, err := f.node(id)
 	if err != nil {
-		return Attr{}, err
+		return vfs.Attr{}, err
 	}
 	if temp, ok := r.Item.(*edit.Temp); ok {
 		err = temp.SetAttr(change)
@@ -118,12 +118,12 @@ func (f *FS) SetAttr(id NodeID, h Handle, change AttrChange, who Caller) (Attr, 
 		err = f.truncate(r, h, *change.Size, who)
 	}
 	if err != nil {
-		return Attr{}, err
+		return vfs.Attr{}, err
 	}
 	return f.nodes.Stat(r, 0)
 }
 
-func (f *FS) truncate(r nodes.Ref, h Handle, size int64, who Caller) error {
+func (f *FS) truncate(r nodes.Ref, h nodes.Handle, size int64, who vfs.Caller) error {
 	if open, ok := f.nodes.File(h).(edit.Handle); ok {
 		return open.Truncate(size)
 	}

@@ -1,4 +1,4 @@
-package fusefs
+package serve
 
 import (
 	"errors"
@@ -7,6 +7,7 @@ import (
 	"rowfs/fusefs/internal/edit"
 	"rowfs/fusefs/internal/nodes"
 	"rowfs/fusefs/internal/tree"
+	"rowfs/fusefs/internal/vfs"
 )
 
 // editorOf returns what takes the writes to a node's tree, or nil if there can be none.
@@ -19,7 +20,7 @@ func editorOf(r nodes.Ref) *edit.Editor {
 }
 
 // node starts a request. Files that were closed before it have been saved when it returns.
-func (f *FS) node(id NodeID) (nodes.Ref, error) {
+func (f *FS) node(id nodes.ID) (nodes.Ref, error) {
 	r, err := f.nodes.Get(id)
 	if err == nil && r.IsWritable() {
 		editorOf(r).AwaitReleases()
@@ -28,10 +29,10 @@ func (f *FS) node(id NodeID) (nodes.Ref, error) {
 }
 
 // Lookup finds a name in a directory.
-func (f *FS) Lookup(parent NodeID, name string, who Caller) (Entry, error) {
+func (f *FS) Lookup(parent nodes.ID, name string, who vfs.Caller) (nodes.Entry, error) {
 	dir, err := f.node(parent)
 	if err != nil {
-		return Entry{}, err
+		return nodes.Entry{}, err
 	}
 	entry, err := f.nodes.Lookup(dir, name, who)
 	if errors.Is(err, syscall.ESTALE) { // it went between being found and being described
@@ -44,13 +45,13 @@ func (f *FS) Lookup(parent NodeID, name string, who Caller) (Entry, error) {
 }
 
 // Forget balances lookups.
-func (f *FS) Forget(id NodeID, lookups uint64) { f.nodes.Forget(id, lookups) }
+func (f *FS) Forget(id nodes.ID, lookups uint64) { f.nodes.Forget(id, lookups) }
 
 // GetAttr describes a node, through an open file if handle is not 0.
-func (f *FS) GetAttr(id NodeID, handle Handle, who Caller) (Attr, error) {
+func (f *FS) GetAttr(id nodes.ID, handle nodes.Handle, who vfs.Caller) (vfs.Attr, error) {
 	r, err := f.node(id)
 	if err != nil {
-		return Attr{}, err
+		return vfs.Attr{}, err
 	}
 	attr, err := f.nodes.Stat(r, handle)
 	if file, ok := r.Item.(tree.File); ok && r.IsWritable() && handle == 0 {
@@ -63,7 +64,7 @@ func (f *FS) GetAttr(id NodeID, handle Handle, who Caller) (Attr, error) {
 
 // Access answers access(2) on a mount that only its owner can reach. write and execute are what
 // is asked for.
-func (f *FS) Access(id NodeID, write, execute bool, _ Caller) error {
+func (f *FS) Access(id nodes.ID, write, execute bool, _ vfs.Caller) error {
 	r, err := f.node(id)
 	if err != nil {
 		return err
@@ -82,7 +83,7 @@ func (f *FS) Access(id NodeID, write, execute bool, _ Caller) error {
 }
 
 // OpenDir fails for a directory that is gone.
-func (f *FS) OpenDir(id NodeID) error {
+func (f *FS) OpenDir(id nodes.ID) error {
 	r, err := f.node(id)
 	if err != nil {
 		return err
@@ -91,13 +92,13 @@ func (f *FS) OpenDir(id NodeID) error {
 }
 
 // CachesListing reports whether the kernel may keep a directory's listing while files are written.
-func (f *FS) CachesListing(id NodeID) bool {
+func (f *FS) CachesListing(id nodes.ID) bool {
 	r, err := f.nodes.Get(id)
 	return err == nil && r.IsPast()
 }
 
 // ReadDir yields the entries after an offset.
-func (f *FS) ReadDir(id NodeID, after uint64, who Caller, yield func(Dirent) bool) error {
+func (f *FS) ReadDir(id nodes.ID, after uint64, who vfs.Caller, yield func(vfs.Dirent) bool) error {
 	dir, err := f.node(id)
 	if err != nil {
 		return err
@@ -109,7 +110,7 @@ func (f *FS) ReadDir(id NodeID, after uint64, who Caller, yield func(Dirent) boo
 }
 
 // ReadLink returns a symlink's target.
-func (f *FS) ReadLink(id NodeID) (string, error) {
+func (f *FS) ReadLink(id nodes.ID) (string, error) {
 	r, err := f.nodes.Get(id)
 	if err != nil {
 		return "", err
@@ -118,6 +119,6 @@ func (f *FS) ReadLink(id NodeID) (string, error) {
 }
 
 // Read fills dst from a file.
-func (f *FS) Read(id NodeID, h Handle, dst []byte, offset int64) (int, error) {
+func (f *FS) Read(id nodes.ID, h nodes.Handle, dst []byte, offset int64) (int, error) {
 	return f.nodes.Read(id, h, dst, offset)
 }

@@ -1,4 +1,4 @@
-package fusefs
+package serve
 
 import (
 	"encoding/json"
@@ -25,7 +25,7 @@ const longestRequest = 32 << 20
 // command is killed.
 type conversation struct {
 	fs  *FS
-	who Caller
+	who vfs.Caller
 
 	mu      sync.Mutex // guards what follows; taken before all other locks
 	request []byte
@@ -73,42 +73,42 @@ func (c *conversation) endTxn() {
 	}
 }
 
-func (c *conversation) serve(request control.Request) (Reply, error) {
+func (c *conversation) serve(request control.Request) (control.Reply, error) {
 	if c.txn != nil {
 		return c.serveTxn(request)
 	}
 	if err := c.fs.db.Refusal(); err != nil {
-		return Reply{}, err
+		return control.Reply{}, err
 	}
 	c.fs.AwaitSaves() // the command is to work on what the commands before it have left
 	switch request.Verb {
 	case control.Begin:
 		c.txn = c.fs.begin(c.who)
-		return Reply{Name: c.txn.name}, nil
+		return control.Reply{Name: c.txn.name}, nil
 	case control.Revert:
 		reply, err := c.revert(request.Txn)
-		return reply, c.refuse(path.Join(MetaDir, "changes", strconv.Itoa(request.Txn)), err)
+		return reply, c.refuse(path.Join(control.MetaDir, "changes", strconv.Itoa(request.Txn)), err)
 	case control.Restore:
 		reply, err := c.restore(request.Restore)
-		return reply, c.refuse(path.Join(MetaDir, "at", request.Restore.At), err)
+		return reply, c.refuse(path.Join(control.MetaDir, "at", request.Restore.At), err)
 	}
-	return Reply{}, errors.New("no transaction is open")
+	return control.Reply{}, errors.New("no transaction is open")
 }
 
-func (c *conversation) serveTxn(request control.Request) (Reply, error) {
+func (c *conversation) serveTxn(request control.Request) (control.Reply, error) {
 	switch request.Verb {
 	case control.Changes:
 		return c.txn.changes(), nil
 	case control.Preview:
 		return c.txn.finish(c.txn.preview)
 	case control.Commit:
-		reply, err := c.txn.finish(func() (Reply, error) { return c.txn.commit(edit.Comment(c.who, request.Message)) })
+		reply, err := c.txn.finish(func() (control.Reply, error) { return c.txn.commit(edit.Comment(c.who, request.Message)) })
 		return reply, c.refuse(c.txn.path(), err)
 	case control.End:
 		c.endTxn()
-		return Reply{}, nil
+		return control.Reply{}, nil
 	}
-	return Reply{}, errors.New("a transaction is open")
+	return control.Reply{}, errors.New("a transaction is open")
 }
 
 func (c *conversation) refuse(path string, err error) error {
@@ -119,16 +119,16 @@ func (f *FS) diff(after *store.Snapshot, changes []store.Change) []byte {
 	return changelog.Differ{After: after, Names: f.opts.Names}.Append(nil, changes)
 }
 
-func (c *conversation) revert(txn int) (Reply, error) {
+func (c *conversation) revert(txn int) (control.Reply, error) {
 	schema := c.fs.db.Current().Schema
 	changes, err := c.fs.db.Revert(txn, edit.Comment(c.who, fmt.Sprintf("reverted transaction %d", txn)))
 	if len(changes) == 0 && c.fs.db.Current().Schema != schema {
-		return Reply{Summary: changelog.SchemaSummary}, err
+		return control.Reply{Summary: changelog.SchemaSummary}, err
 	}
-	return Reply{Summary: changelog.Summary(changes)}, err
+	return control.Reply{Summary: changelog.Summary(changes)}, err
 }
 
-func (c *conversation) restore(r Restoration) (reply Reply, err error) {
+func (c *conversation) restore(r control.Restoration) (reply control.Reply, err error) {
 	db := c.fs.db
 	now := db.Current()
 	txn, err := now.TxnNamed(r.At)

@@ -1,18 +1,20 @@
-package fusefs
+package serve
 
 import (
 	"strings"
 	"syscall"
 
 	"rowfs/fusefs/internal/control"
+	"rowfs/fusefs/internal/nodes"
+	"rowfs/fusefs/internal/vfs"
 )
 
 // typeAttribute is not listed, so that cp -a and editors do not carry it to other files.
 const typeAttribute = "user.rowfs.type"
 
 // GetXAttr returns an extended attribute.
-func (f *FS) GetXAttr(id NodeID, name string, _ Caller) (string, error) {
-	if id == Root && name == control.DaemonAttribute {
+func (f *FS) GetXAttr(id nodes.ID, name string, _ vfs.Caller) (string, error) {
+	if id == nodes.Root && name == control.DaemonAttribute {
 		return control.Attribute(f.opts.Daemon), nil
 	}
 	if name != typeAttribute {
@@ -33,7 +35,7 @@ func (f *FS) GetXAttr(id NodeID, name string, _ Caller) (string, error) {
 
 // SetXAttr changes the type of an undeclared field. ACLs and labels are accepted and dropped, since
 // editors copy them as part of a save.
-func (f *FS) SetXAttr(id NodeID, name, value string, who Caller) error {
+func (f *FS) SetXAttr(id nodes.ID, name, value string, who vfs.Caller) error {
 	if !strings.HasPrefix(name, "user.") {
 		return nil
 	} else if name != typeAttribute {

@@ -1,4 +1,4 @@
-package fusefs
+package serve
 
 import (
 	"fmt"
@@ -10,6 +10,7 @@ import (
 	"rowfs/codec"
 	"rowfs/fusefs/internal/control"
 	"rowfs/fusefs/internal/edit"
+	"rowfs/fusefs/internal/vfs"
 	"rowfs/store"
 	"rowfs/store/changelog"
 )
@@ -28,10 +29,10 @@ type transaction struct {
 	refused []string
 }
 
-func (f *FS) begin(owner Caller) *transaction {
+func (f *FS) begin(owner vfs.Caller) *transaction {
 	t := &transaction{fs: f, txn: f.db.Begin()}
 	cfg := f.editorConfig(t.txn)
-	cfg.Access = func() Attr { return Attr{Mode: 0o600, UID: owner.UID, GID: owner.GID} }
+	cfg.Access = func() vfs.Attr { return vfs.Attr{Mode: 0o600, UID: owner.UID, GID: owner.GID} }
 	cfg.Refused = t.noteRefusal
 	t.editor = edit.New(cfg)
 	t.editor.LearnAliases(f.live)
@@ -41,7 +42,7 @@ func (f *FS) begin(owner Caller) *transaction {
 	return t
 }
 
-func (t *transaction) path() string { return path.Join(MetaDir, control.TxnDir, t.name) }
+func (t *transaction) path() string { return path.Join(control.MetaDir, control.TxnDir, t.name) }
 
 func (t *transaction) noteRefusal(r edit.Refusal) {
 	t.mu.Lock()
@@ -60,21 +61,21 @@ func (t *transaction) settle() {
 }
 
 // changes returns the diff of what has been done so far.
-func (t *transaction) changes() Reply {
+func (t *transaction) changes() control.Reply {
 	t.settle()
 	changes := t.txn.Changes()
-	return Reply{Text: t.fs.diff(t.txn.Current(), changes), Summary: changelog.Summary(changes)}
+	return control.Reply{Text: t.fs.diff(t.txn.Current(), changes), Summary: changelog.Summary(changes)}
 }
 
 // finish runs a preview or a commit, unless a save has been lost on the way.
-func (t *transaction) finish(run func() (Reply, error)) (reply Reply, err error) {
+func (t *transaction) finish(run func() (control.Reply, error)) (reply control.Reply, err error) {
 	t.editor.AwaitWriters()
 	t.settle()
 	if err = unsavedError(t.editor.Unsaved()); err == nil {
 		reply, err = run()
 	}
 	if err != nil {
-		return Reply{Text: t.changes().Text}, err
+		return control.Reply{Text: t.changes().Text}, err
 	}
 	for _, site := range t.editor.Leftovers() {
 		reply.Notes = append(reply.Notes, LeftoverWarning(site.Path))
@@ -96,21 +97,21 @@ func unsavedError(unsaved []edit.Refusal) error {
 	return fmt.Errorf("%d save(s) were refused, and a transaction is all or nothing: %s", len(unsaved), strings.Join(reasons, "; "))
 }
 
-func (t *transaction) preview() (Reply, error) {
+func (t *transaction) preview() (control.Reply, error) {
 	d, err := t.txn.Preview()
 	if err != nil {
-		return Reply{}, err
+		return control.Reply{}, err
 	}
-	return Reply{Text: t.fs.diff(d.Freeze(), d.Changes())}, nil
+	return control.Reply{Text: t.fs.diff(d.Freeze(), d.Changes())}, nil
 }
 
-func (t *transaction) commit(comment string) (Reply, error) {
+func (t *transaction) commit(comment string) (control.Reply, error) {
 	changes, err := t.txn.Commit(comment)
 	if err != nil {
-		return Reply{}, err
+		return control.Reply{}, err
 	}
 	t.fs.live.LearnAliases(t.editor)
-	return Reply{Summary: changelog.Summary(changes)}, nil
+	return control.Reply{Summary: changelog.Summary(changes)}, nil
 }
 
 func (t *transaction) end() {

@@ -1,10 +1,11 @@
-package fusefs
+package serve
 
 import (
 	"syscall"
 
 	"rowfs/fusefs/internal/edit"
 	"rowfs/fusefs/internal/locks"
+	"rowfs/fusefs/internal/nodes"
 	"rowfs/fusefs/internal/tree"
 )
 
@@ -17,7 +18,7 @@ type lockedFile struct {
 
 // Flock is flock(2), with its operation. owner stands for the open file. Whoever gets a lock sees what
 // the last holder wrote: unlocking saves as fsync does, and locking reads the value anew.
-func (f *FS) Flock(id NodeID, h Handle, owner uint64, operation int, cancel <-chan struct{}) error {
+func (f *FS) Flock(id nodes.ID, h nodes.Handle, owner uint64, operation int, cancel <-chan struct{}) error {
 	open, isEdited := f.nodes.File(h).(edit.Handle)
 	if operation&syscall.LOCK_UN != 0 {
 		if isEdited {
