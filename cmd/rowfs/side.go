@@ -52,7 +52,7 @@ func parseSide(arg string) (s side, err error) {
 		}
 	}
 	dir, below, err := mount.Locate(s.source)
-	if info, statErr := os.Stat(s.source); errors.Is(err, mount.ErrNotMounted) && (statErr != nil || !info.IsDir()) || source.IsServer(s.source) {
+	if source.IsServer(s.source) || errors.Is(err, mount.ErrNotMounted) && !isDirectory(s.source) {
 		return s, nil
 	} else if err != nil {
 		return s, err
@@ -64,6 +64,11 @@ func parseSide(arg string) (s side, err error) {
 		s.tree = []string{fusefs.MetaDir, "at", s.at}
 	}
 	return s, nil
+}
+
+func isDirectory(path string) bool {
+	info, err := os.Stat(path)
+	return err == nil && info.IsDir()
 }
 
 func isPointInHistory(text string) bool {
