@@ -98,16 +98,28 @@ func (s *Snapshot) standIns(t *Table) *standIns {
 }
 
 func newStandIns(s *Snapshot, t *Table) *standIns {
-	index := func() *btree.BTreeG[indexEntry] {
-		return btree.NewBTreeGOptions(func(a, b indexEntry) bool { return a.compare(b) < 0 }, treeOptions)
-	}
-	all := &standIns{table: t, state: s, byContent: index(), byLabel: index(), lineage: &lineage{dependents: map[codec.ID]map[Key]struct{}{}}}
+	byContent := btree.NewBTreeGOptions(func(a, b indexEntry) bool { return a.compare(b) < 0 }, treeOptions)
+	all := &standIns{table: t, state: s, byContent: byContent, lineage: &lineage{dependents: map[codec.ID]map[Key]struct{}{}}}
 	all.rows = btree.NewBTreeGOptions(func(a, b labelled) bool { return a.id.Less(b.id) }, treeOptions)
-	var ids []codec.ID
-	for id := range s.Rows(t) {
-		ids = append(ids, id)
+	g := digester{Snapshot: s, follows: all.follows}
+	var entries []indexEntry
+	for id, row := range s.Rows(t) {
+		if _, named := s.Name(Key{t, id}, row); !named {
+			content := g.digest(Key{t, id}, row, digestedDepth)
+			all.rows.Load(labelled{id, content, content})
+			entries = append(entries, indexEntry{uint64(content), id})
+		}
 	}
-	all.relabel(all.rehash(ids))
+	slices.SortFunc(entries, indexEntry.compare)
+	var tied []codec.ID
+	for i, entry := range entries {
+		all.byContent.Load(entry)
+		if i > 0 && entries[i-1].hash == entry.hash || i+1 < len(entries) && entries[i+1].hash == entry.hash {
+			tied = append(tied, entry.id)
+		}
+	}
+	all.byLabel = all.byContent.Copy()
+	all.relabel(tied)
 	return all
 }
 

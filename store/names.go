@@ -42,7 +42,10 @@ func (s *Snapshot) Label(key Key, row Row) (string, bool) {
 	if name, ok := s.Name(key, row); ok || row == nil {
 		return name, ok
 	}
-	return s.standIn(key)
+	if label, ok := s.standIn(key); ok {
+		return label, true
+	}
+	return "", false
 }
 
 // Lookup finds a row by its id or its name.

@@ -3,7 +3,6 @@ package store
 import (
 	"crypto/sha256"
 	"encoding/binary"
-	"fmt"
 	"slices"
 	"strconv"
 	"strings"
@@ -25,7 +24,10 @@ const (
 // digest is the first digestDigits of a hash.
 type digest uint64
 
-func (d digest) String() string { return fmt.Sprintf("%s%0*x", digestPrefix, digestDigits, uint64(d)) }
+func (d digest) String() string {
+	const leadingOne = 1 << (4 * digestDigits) // which keeps the zeros after it
+	return digestPrefix + strconv.FormatUint(uint64(d)|leadingOne, 16)[1:]
+}
 
 func digestOf(parts []string) digest {
 	slices.Sort(parts)
@@ -45,7 +47,7 @@ func (s *Snapshot) LookupStandIn(t *Table, text string) (key Key, ok bool) {
 		return key, text == onlyRow && s.Count(t) == 1
 	}
 	number, err := strconv.ParseUint(strings.TrimPrefix(text, digestPrefix), 16, 64)
-	if err != nil || digest(number).String() != text {
+	if err != nil || len(text) != len(digestPrefix)+digestDigits || digest(number).String() != text {
 		return key, false
 	}
 	if ids := firstTwo(s.standIns(t).byLabel, digest(number)); len(ids) == 1 {
@@ -55,15 +57,15 @@ func (s *Snapshot) LookupStandIn(t *Table, text string) (key Key, ok bool) {
 }
 
 func (s *Snapshot) standIn(key Key) (string, bool) {
-	label := onlyRow
-	if s.Schema.IDKind == codec.UUID && !key.Table.Single {
-		row, _ := s.standIns(key.Table).rows.Get(labelled{id: key.ID})
-		label = row.label.String()
+	if s.Schema.IDKind != codec.UUID || key.Table.Single {
+		found, ok := s.LookupStandIn(key.Table, onlyRow)
+		return onlyRow, ok && found == key
 	}
-	if found, ok := s.LookupStandIn(key.Table, label); !ok || found != key {
-		return "", false
-	}
-	return label, true
+	all := s.standIns(key.Table)
+	row, has := all.rows.Get(labelled{id: key.ID})
+	label := row.label.String()
+	_, taken := s.Lookup(key.Table, label)
+	return label, has && !taken && (!all.hasTies || len(firstTwo(all.byLabel, row.label)) == 1)
 }
 
 // digester sums up rows of one snapshot by their content, free of UUIDs.

@@ -30,7 +30,7 @@ func againstAMount(work string, round func() sample, target float64) {
 }
 
 func diffOf(ports int) func() sample {
-	return command("1000", `$rowfs diff "$1@$2" "$1@$3" | grep -c '^change'`, ovnLog(ports), strconv.Itoa(2*ports-2000), strconv.Itoa(2*ports-1000))
+	return command("1000", `{ $rowfs diff "$1@$2" "$1@$3" || [ $? = 1 ]; } | grep -c '^change'`, ovnLog(ports), strconv.Itoa(2*ports-2000), strconv.Itoa(2*ports-1000))
 }
 
 func dumpOf(ports int) func() sample {

@@ -1,6 +1,7 @@
 package backing
 
 import (
+	"cmp"
 	"context"
 	"sync"
 	"time"
@@ -112,7 +113,7 @@ func (s *Source) Follow(follower Follower) {
 func (s *Source) poll(ctx context.Context, follower Follower) {
 	drift, now := s.file.drift()
 	if drift != Unchanged {
-		s.StopWriting(drift.whyNotAppend())
+		s.StopWriting(cmp.Or(s.file.whyNotAppend(), drift.whyNotAppend())) // the growth may be a torn append of our own
 	}
 	s.change(func() { s.removed = drift == Removed })
 	if drift == Grown || drift == Rewritten {

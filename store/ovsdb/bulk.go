@@ -23,7 +23,6 @@ type Bulk struct {
 	suspects []suspect
 	repeats  []repeat
 	deferred []ovslog.Patch // by Preview
-	undated  []suspect      // the rows that Preview has inserted
 	changed  []ovslog.Cell
 	tallies  []store.Tally // of the current record
 }
@@ -103,7 +102,6 @@ func (b *Bulk) Preview(rows []ovslog.Patch) {
 		r.record = b.record
 		b.insert(t, patch, r, 0)
 		b.tally(t).Inserted++
-		b.undated = append(b.undated, suspect{t, patch.ID, r})
 	}
 }
 
@@ -159,11 +157,13 @@ func (b *Bulk) Apply(txn ovslog.Txn) bool {
 		if txn.Revised {
 			return false
 		}
-		for _, s := range b.undated {
-			s.row.born, s.row.modified, s.table.modified = txn.Date, txn.Date, cmp.Or(txn.Date, s.table.modified)
+		for _, s := range b.suspects { // so far, the rows that were inserted or only referred to
+			if s.row.table != nil {
+				s.row.born, s.row.modified, s.table.modified = txn.Date, txn.Date, cmp.Or(txn.Date, s.table.modified)
+			}
 		}
 		txn.Rows = append(b.deferred, txn.Rows[b.previewed:]...)
-		b.previewed, b.deferred, b.undated = 0, nil, nil
+		b.previewed, b.deferred = 0, nil
 	}
 	b.put(txn)
 	b.record++

@@ -11,6 +11,7 @@ import (
 	"strings"
 	"syscall"
 	"testing"
+	"time"
 
 	"go.uber.org/goleak"
 
@@ -222,6 +223,7 @@ func TestAFailedAppendIsTakenBack(t *testing.T) {
 				backing.Fault.Store(new(func(step string) error { return map[bool]error{true: syscall.EIO}[step != "append write"] }))
 				first := set(db, 3)
 				backing.Fault.Store(nil)
+				time.Sleep(time.Duration(n) * 150 * time.Millisecond) // in which the file is looked at
 				if second := set(db, 4); !errors.Is(first, syscall.EIO) || !strings.Contains(fmt.Sprint(second), "could not be taken back") {
 					t.Errorf("got %v, then %v", first, second)
 				}
