@@ -1,6 +1,7 @@
 package store
 
 import (
+	"errors"
 	"fmt"
 	"strings"
 
@@ -39,6 +40,12 @@ type Violation struct {
 // Violate returns a Violation that is about no row in particular.
 func Violate(cause Cause, rule, format string, args ...any) *Violation {
 	return &Violation{Cause: cause, Rule: rule, Detail: fmt.Sprintf(format, args...)}
+}
+
+// HasCause reports whether an error is a Violation of that cause.
+func HasCause(err error, cause Cause) bool {
+	v, ok := errors.AsType[*Violation](err)
+	return ok && v.Cause == cause
 }
 
 // ForNow marks the violation as Curable.

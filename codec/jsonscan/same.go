@@ -30,3 +30,13 @@ func byKey(object codec.Value) map[string]codec.Value {
 	}
 	return members
 }
+
+// SameText is SameContent for two texts. One that does not parse equals only itself.
+func SameText(a, b string, dialect Dialect) bool {
+	if a == b {
+		return true
+	}
+	x, errX := Parse(a, dialect)
+	y, errY := Parse(b, dialect)
+	return errX == nil && errY == nil && SameContent(x, y)
+}

@@ -94,7 +94,7 @@ func (g guard) version(c *conn, d *store.Draft, more ...operation) (string, erro
 		{addressed("select", g.change) + `,"columns":["_version"]}`, g.change},
 		{addressed("select", g.change) + `,"columns":[` + g.names() + `]}`, g.change},
 	}, more...))
-	if hasCause(err, store.Unknown) {
+	if store.HasCause(err, store.Unknown) {
 		return "", store.Violate(store.Unreachable, "disconnected", "the server was lost before the write was sent")
 	} else if err != nil {
 		return "", err

@@ -199,7 +199,5 @@ func quote(text string) string { return string(jsonscan.AppendQuoted(nil, text))
 
 // sameJSON compares texts whatever their spacing, order of keys and spelling of strings and reals.
 func sameJSON(a, b []byte) bool {
-	x, errX := jsonscan.Parse(string(a), jsonscan.Standard)
-	y, errY := jsonscan.Parse(string(b), jsonscan.Standard)
-	return errX == nil && errY == nil && jsonscan.SameContent(x, y)
+	return jsonscan.SameText(string(a), string(b), jsonscan.Standard)
 }

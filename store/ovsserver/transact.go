@@ -2,7 +2,6 @@ package ovsserver
 
 import (
 	"encoding/json"
-	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -55,15 +54,10 @@ func (b *backend) Commit(d *store.Draft, changes []store.Change, comment string)
 		case <-w.echoed:
 		case <-time.After(echoTimeout):
 		}
-	} else if hasCause(err, store.ReadOnly) {
+	} else if store.HasCause(err, store.ReadOnly) {
 		b.setReadOnlyServer(c, true)
 	}
 	return err
-}
-
-func hasCause(err error, cause store.Cause) bool {
-	v, ok := errors.AsType[*store.Violation](err)
-	return ok && v.Cause == cause
 }
 
 // writesOf leaves the consequences to the server, whose access control would refuse them from us.
@@ -83,7 +77,7 @@ func send(c *conn, d *store.Draft, guards []guard, writes []operation) error {
 		waits = append(waits, g.byValue())
 	}
 	_, err := transact(c, d, slices.Concat(waits, writes))
-	if !hasCause(err, store.Conflict) || !slices.ContainsFunc(guards, guard.isInexact) {
+	if !store.HasCause(err, store.Conflict) || !slices.ContainsFunc(guards, guard.isInexact) {
 		return err
 	}
 	waits = nil

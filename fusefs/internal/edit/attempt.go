@@ -1,7 +1,6 @@
 package edit
 
 import (
-	"errors"
 	"slices"
 
 	"rowfs/fusefs/internal/tree"
@@ -81,7 +80,7 @@ func (w *Writer) commit(reach reach) ([]store.Change, error) {
 	}
 	a := w.newAttempt()
 	changes, err := e.commit(a.change(reach))
-	for retries := 0; a.appended && hasCause(err, store.Conflict) && retries < appendRetries; retries++ {
+	for retries := 0; a.appended && store.HasCause(err, store.Conflict) && retries < appendRetries; retries++ {
 		changes, err = e.commit(a.change(reach))
 	}
 	if err != nil {
@@ -110,14 +109,9 @@ func (w *Writer) takeBack() {
 	_, err := w.editor.commit(change{site: w.site, verb: "took back the start of", reach: deleteRows, apply: func(d *store.Draft, _ bool) error {
 		return d.Undo(tentative)
 	}})
-	if !hasCause(err, store.Conflict) { // a later save has replaced it, which is as good
+	if !store.HasCause(err, store.Conflict) { // a later save has replaced it, which is as good
 		_ = w.editor.refuse(w.site, nil, err)
 	}
-}
-
-func hasCause(err error, cause store.Cause) bool {
-	v, ok := errors.AsType[*store.Violation](err)
-	return ok && v.Cause == cause
 }
 
 // compose returns the net effect of two lists of changes.

@@ -85,7 +85,7 @@ func (w *Writer) checkWholeLines(text string, f store.Field) error {
 
 // checkForbidden lets `printf new > name` fail, though its line has not ended.
 func (w *Writer) checkForbidden() error {
-	if _, err := w.try(); hasCause(err, store.Forbidden) {
+	if _, err := w.try(); store.HasCause(err, store.Forbidden) {
 		return err
 	}
 	return nil

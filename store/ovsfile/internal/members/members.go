@@ -85,10 +85,5 @@ func sameEntry(a, b *Member, index int64) bool {
 
 // sameJSON is needed because each server writes the members of an object in an order of its own.
 func sameJSON(a, b string) bool {
-	if a == b {
-		return true
-	}
-	x, errX := jsonscan.Parse(a, jsonscan.OVS)
-	y, errY := jsonscan.Parse(b, jsonscan.OVS)
-	return errX == nil && errY == nil && jsonscan.SameContent(x, y)
+	return jsonscan.SameText(a, b, jsonscan.OVS)
 }
