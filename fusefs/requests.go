@@ -130,8 +130,8 @@ func (f *FS) SetXAttr(id NodeID, name, value string, who Caller) error {
 	return f.tree.SetXAttr(nodes.ID(id), name, value, vfs.Caller(who))
 }
 
-// Flock is flock(2), with its operation. owner stands for the open file. Whoever gets a lock sees what
-// the last holder wrote: unlocking saves as fsync does, and locking reads the value anew.
-func (f *FS) Flock(id NodeID, h Handle, owner uint64, operation int, cancel <-chan struct{}) error {
-	return f.tree.Flock(nodes.ID(id), nodes.Handle(h), owner, operation, cancel)
+// Flock is flock(2), with its operation. Whoever gets a lock sees what the last holder wrote:
+// unlocking saves as fsync does, and locking reads the value anew.
+func (f *FS) Flock(id NodeID, h Handle, operation int, cancel <-chan struct{}) error {
+	return f.tree.Flock(nodes.ID(id), nodes.Handle(h), operation, cancel)
 }

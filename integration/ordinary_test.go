@@ -79,7 +79,7 @@ func TestAFileIsAnOrdinaryFile(t *testing.T) {
 }
 
 func TestFlockProtectsAnIncrement(t *testing.T) {
-	const workers, rounds = 4, 25
+	const workers, rounds = 4, 250
 	e := newEnv(t)
 	e.mountSwitch()
 	paths := []string{"m/Port/eth0/tag", "m/Port/" + strings.TrimSpace(e.sh(`jq -r ._uuid m/Port/eth0.json`)) + "/tag"}

@@ -57,20 +57,20 @@ func (a *adapter) Fsync(_ <-chan struct{}, in *fuse.FsyncIn) fuse.Status {
 
 func (a *adapter) Release(_ <-chan struct{}, in *fuse.ReleaseIn) {
 	a.tree.Release(fusefs.Handle(in.Fh))
-	if in.ReleaseFlags&fuse.FUSE_RELEASE_FLOCK_UNLOCK != 0 { // after the save, which the next holder must see
-		_ = a.tree.Flock(node(&in.InHeader), 0, in.LockOwner, syscall.LOCK_UN, nil) // unlocking cannot fail
-	}
 }
 
 var lockOperations = map[uint32]int{syscall.F_RDLCK: syscall.LOCK_SH, syscall.F_WRLCK: syscall.LOCK_EX, syscall.F_UNLCK: syscall.LOCK_UN}
 
 // SetLk and SetLkw get only flock. The kernel keeps fcntl's locks itself.
+//
+// A lock belongs to its handle. The kernel's own lock owner will not do: it is made from an address,
+// which the next open can get before the release of the last one has been served.
 func (a *adapter) SetLk(cancel <-chan struct{}, in *fuse.LkIn) fuse.Status {
-	return a.status(a.tree.Flock(node(&in.InHeader), fusefs.Handle(in.Fh), in.Owner, lockOperations[in.Lk.Typ]|syscall.LOCK_NB, cancel))
+	return a.status(a.tree.Flock(node(&in.InHeader), fusefs.Handle(in.Fh), lockOperations[in.Lk.Typ]|syscall.LOCK_NB, cancel))
 }
 
 func (a *adapter) SetLkw(cancel <-chan struct{}, in *fuse.LkIn) fuse.Status {
-	return a.status(a.tree.Flock(node(&in.InHeader), fusefs.Handle(in.Fh), in.Owner, lockOperations[in.Lk.Typ], cancel))
+	return a.status(a.tree.Flock(node(&in.InHeader), fusefs.Handle(in.Fh), lockOperations[in.Lk.Typ], cancel))
 }
 
 func (a *adapter) OpenDir(_ <-chan struct{}, in *fuse.OpenIn, out *fuse.OpenOut) fuse.Status {

@@ -133,7 +133,15 @@ func (t *Table) OpenForReading(r Ref) (Handle, error) {
 	case isFile && r.IsWritable():
 		return t.openReader(r, file)
 	}
-	return 0, nil
+	return t.bareHandle(), nil
+}
+
+// bareHandle is for a file that is read through its node. It only tells one open from another.
+func (t *Table) bareHandle() Handle {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	t.lastHandle++
+	return t.lastHandle
 }
 
 // frozenReader keeps a content that its node may let go.

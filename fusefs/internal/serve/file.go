@@ -4,6 +4,7 @@ import (
 	"syscall"
 
 	"rowfs/fusefs/internal/edit"
+	"rowfs/fusefs/internal/locks"
 	"rowfs/fusefs/internal/namespace"
 	"rowfs/fusefs/internal/nodes"
 	"rowfs/fusefs/internal/tree"
@@ -103,6 +104,7 @@ func (f *FS) Release(h nodes.Handle) {
 		open.release()
 	}
 	f.nodes.Release(h)
+	f.locks.Unlock(locks.Owner(h)) // after the save, which the next holder must see
 }
 
 // SetAttr truncates a file. Only temporary files keep the other changes; elsewhere they succeed and

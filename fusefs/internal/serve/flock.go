@@ -16,15 +16,15 @@ type lockedFile struct {
 	ino    uint64
 }
 
-// Flock is flock(2), with its operation. owner stands for the open file. Whoever gets a lock sees what
-// the last holder wrote: unlocking saves as fsync does, and locking reads the value anew.
-func (f *FS) Flock(id nodes.ID, h nodes.Handle, owner uint64, operation int, cancel <-chan struct{}) error {
+// Flock is flock(2), with its operation. Whoever gets a lock sees what the last holder wrote:
+// unlocking saves as fsync does, and locking reads the value anew.
+func (f *FS) Flock(id nodes.ID, h nodes.Handle, operation int, cancel <-chan struct{}) error {
 	open, isEdited := f.nodes.File(h).(edit.Handle)
 	if operation&syscall.LOCK_UN != 0 {
 		if isEdited {
 			_ = open.Sync() // the close reports a refusal again
 		}
-		f.locks.Unlock(locks.Owner(owner))
+		f.locks.Unlock(locks.Owner(h))
 		return nil
 	}
 	r, err := f.nodes.Get(id)
@@ -35,7 +35,7 @@ func (f *FS) Flock(id nodes.ID, h nodes.Handle, owner uint64, operation int, can
 	if file, ok := r.Item.(tree.File); ok && r.IsWritable() {
 		locked = lockedFile{editor: editorOf(r), file: file}
 	}
-	request := locks.Request{Owner: locks.Owner(owner), Exclusive: operation&syscall.LOCK_EX != 0, Wait: operation&syscall.LOCK_NB == 0}
+	request := locks.Request{Owner: locks.Owner(h), Exclusive: operation&syscall.LOCK_EX != 0, Wait: operation&syscall.LOCK_NB == 0}
 	if err := f.locks.Lock(locked, request, cancel); err != nil {
 		return err
 	}

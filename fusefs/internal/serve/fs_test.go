@@ -222,3 +222,21 @@ func TestConcurrentRequests(t *testing.T) {
 		t.Errorf("%d of 102 items are there", len(items))
 	}
 }
+
+func TestALockLastsUntilItsOwnFileIsReleased(t *testing.T) {
+	u := newTree(t, fixture.Switch(t), Options{})
+	for _, path := range []string{"Port/eth0/tag", ".rowfs/at/1/Port/eth0/tag"} {
+		id := u.walk(path)
+		open := func() nodes.Handle { return must(u.Open(id, syscall.O_RDONLY, vfs.Caller{})) }
+		lock := func(h nodes.Handle) error { return u.Flock(id, h, syscall.LOCK_EX|syscall.LOCK_NB, nil) }
+		first, second, third := open(), open(), open()
+		got := []error{lock(first), lock(second)}
+		u.Release(first)
+		got = append(got, lock(second), lock(third))
+		u.Release(second)
+		u.Release(third)
+		if want := []error{nil, syscall.EWOULDBLOCK, nil, syscall.EWOULDBLOCK}; !slices.Equal(got, want) {
+			t.Errorf("%s: got %v, want %v", path, got, want)
+		}
+	}
+}
