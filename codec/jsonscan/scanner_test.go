@@ -45,3 +45,16 @@ func TestEveryPrefixIsUnfinished(t *testing.T) {
 		t.Errorf("got %v", err)
 	}
 }
+
+func TestTheQuickStringAgreesWithStringOrConsumesNothing(t *testing.T) {
+	for text, quick := range map[string]bool{
+		`""`: true, ` "a longer plain text",`: true, `"say \"a\\b\" twice"`: true, "\"del \x7f\"": true,
+		`"a\n"`: false, `"é"`: false, `"eight bytes, é, eight bytes"`: false, "\"a\tb\"": false, `"open`: false, `"open\`: false, `7`: false,
+	} {
+		s, slow := Scanner{Text: text}, Scanner{Text: text}
+		got, ok := s.AppendASCIIString(nil)
+		if want := slow.String(); ok != quick || ok && (string(got) != want || s.Pos != slow.Pos) || !ok && s.Pos != 0 {
+			t.Errorf("%s gave %q, %v at %d", text, got, ok, s.Pos)
+		}
+	}
+}

@@ -9,23 +9,48 @@ import (
 	"unicode/utf8"
 )
 
-// plainLen returns how many bytes precede the first quote, backslash or control character. It
-// looks at eight bytes at a time.
-func plainLen(text string) int {
+// The bytes that end a run of plain text, besides quotes, backslashes and control characters.
+const (
+	noOthers = 0
+	nonASCII = 0x8080808080808080
+)
+
+// plainLen returns how many bytes precede the first that is not plain. It looks at eight at a time.
+func plainLen(text string, others uint64) int {
 	const ones, tops = 0x0101010101010101, 0x8080808080808080
 	i := 0
 	for ; i+8 <= len(text); i += 8 {
 		b := text[i : i+8]
 		w := uint64(b[0]) | uint64(b[1])<<8 | uint64(b[2])<<16 | uint64(b[3])<<24 |
 			uint64(b[4])<<32 | uint64(b[5])<<40 | uint64(b[6])<<48 | uint64(b[7])<<56
-		if hits := (((w ^ '"'*ones) - ones) | ((w ^ '\\'*ones) - ones) | (w - ' '*ones)) &^ w & tops; hits != 0 {
+		if hits := (((w^'"'*ones)-ones)|((w^'\\'*ones)-ones)|(w-' '*ones))&^w&tops | w&others; hits != 0 {
 			return i + bits.TrailingZeros64(hits)/8
 		}
 	}
-	for i < len(text) && text[i] >= ' ' && text[i] != '"' && text[i] != '\\' {
+	for i < len(text) && text[i] >= ' ' && text[i] != '"' && text[i] != '\\' && text[i]&byte(others) == 0 {
 		i++
 	}
 	return i
+}
+
+// AppendASCIIString is a quick String for ASCII text in which only quotes and backslashes are escaped.
+// For anything else it consumes nothing, and reports false.
+func (s *Scanner) AppendASCIIString(dst []byte) ([]byte, bool) {
+	if s.Peek() != '"' {
+		return dst, false
+	}
+	for rest := s.Text[s.Pos+1:]; ; rest = rest[2:] {
+		n := plainLen(rest, nonASCII)
+		dst, rest = append(dst, rest[:n]...), rest[n:]
+		switch {
+		case strings.HasPrefix(rest, `"`):
+			s.Pos = len(s.Text) - len(rest) + 1
+			return dst, true
+		case !strings.HasPrefix(rest, `\"`) && !strings.HasPrefix(rest, `\\`):
+			return dst, false
+		}
+		dst = append(dst, rest[1])
+	}
 }
 
 // String reads a string. It does not check that the bytes are UTF-8, and a lone surrogate comes
@@ -36,7 +61,7 @@ func (s *Scanner) String() string {
 		return ""
 	}
 	rest := s.Text[s.Pos+1:]
-	if n := plainLen(rest); n < len(rest) && rest[n] == '"' {
+	if n := plainLen(rest, noOthers); n < len(rest) && rest[n] == '"' {
 		s.Pos += n + 2
 		return rest[:n]
 	}
@@ -46,7 +71,7 @@ func (s *Scanner) String() string {
 func (s *Scanner) escapedString() string {
 	var out []byte
 	for s.Pos++; ; {
-		n := plainLen(s.Text[s.Pos:])
+		n := plainLen(s.Text[s.Pos:], noOthers)
 		out = append(out, s.Text[s.Pos:s.Pos+n]...)
 		if s.Pos += n; s.Pos == len(s.Text) {
 			s.Fail("the text ends inside a string")

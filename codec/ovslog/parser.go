@@ -1,6 +1,7 @@
 package ovslog
 
 import (
+	"math"
 	"slices"
 	"strings"
 
@@ -45,7 +46,18 @@ func (p *parser) tagged(tag string) bool {
 	return true
 }
 
+// atom packs one atom. Most of a database is ASCII text that no rule limits, which takes the short way.
 func (p *parser) atom(a *Atom) {
+	if a.Kind == codec.String && a.Enum == nil && a.MinInt == 0 && a.MaxInt == math.MaxInt64 {
+		if packed, ok := p.AppendASCIIString(p.packed); ok {
+			p.packed = append(packed, 0)
+			return
+		}
+	}
+	p.checkedAtom(a)
+}
+
+func (p *parser) checkedAtom(a *Atom) {
 	first := p.Peek()
 	start, at := p.Pos, len(p.packed)
 	v, ok := codec.Value{Kind: a.Kind}, false
@@ -84,6 +96,7 @@ func (p *parser) atom(a *Atom) {
 // datum returns a value's packed elements, valid until the next call, and their number.
 func (p *parser) datum(c *Column) (packed []byte, n int) {
 	p.packed = p.packed[:0]
+	order := keyOrder{ascending: true}
 	switch {
 	case c.Value != nil:
 		if !p.tagged("map") {
@@ -91,23 +104,36 @@ func (p *parser) datum(c *Column) (packed []byte, n int) {
 		}
 		for p.Open('['); p.More(']'); n++ {
 			p.Expect('[')
-			p.atom(&c.Key)
+			p.key(&c.Key, &order)
 			p.Expect(',')
 			p.atom(c.Value)
 			p.Expect(']')
 		}
 	case p.tagged("set"):
 		for p.Open('['); p.More(']'); n++ {
-			p.atom(&c.Key)
+			p.key(&c.Key, &order)
 		}
 	default:
 		p.atom(&c.Key)
 		return p.packed, 1
 	}
-	if p.Expect(']'); n < 2 || p.Failed() {
+	if p.Expect(']'); order.ascending || p.Failed() {
 		return p.packed, n
 	}
 	return p.sort(c), n
+}
+
+// keyOrder follows a value's keys. OVS writes them in order, and then they need no sorting.
+type keyOrder struct {
+	last      []byte
+	ascending bool
+}
+
+func (p *parser) key(a *Atom, order *keyOrder) {
+	at := len(p.packed)
+	p.atom(a)
+	order.ascending = order.ascending && string(order.last) < string(p.packed[at:])
+	order.last = p.packed[at:]
 }
 
 func (p *parser) sort(c *Column) []byte {

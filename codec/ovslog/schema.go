@@ -48,11 +48,25 @@ type Table struct {
 	MaxRows  int
 	Indexes  [][]*Column
 
-	byName map[string]*Column
+	// byLength has the columns by the length of their names, which beats hashing each name in a log.
+	byLength [32][]*Column
 }
 
 // Column returns the column of that name, or nil.
-func (t *Table) Column(name string) *Column { return t.byName[name] }
+func (t *Table) Column(name string) *Column {
+	for _, c := range t.byLength[len(name)%len(t.byLength)] {
+		if c.Name == name {
+			return c
+		}
+	}
+	return nil
+}
+
+func (t *Table) addColumn(c *Column) {
+	t.Columns = append(t.Columns, c)
+	alike := &t.byLength[len(c.Name)%len(t.byLength)]
+	*alike = append(*alike, c)
+}
 
 // Column is one column of a Table.
 type Column struct {
@@ -119,7 +133,7 @@ func ParseSchema(text string) (*Schema, error) {
 	s := &Schema{Name: raw.Name, Version: raw.Version, Text: strings.Clone(text), byName: map[string]*Table{}}
 	anyRoot := slices.ContainsFunc(slices.Collect(maps.Values(raw.Tables)), func(t tableJSON) bool { return t.IsRoot })
 	for i, name := range slices.Sorted(maps.Keys(raw.Tables)) {
-		t := &Table{Name: name, Position: i, Root: raw.Tables[name].IsRoot || !anyRoot, MaxRows: Unlimited, byName: map[string]*Column{}}
+		t := &Table{Name: name, Position: i, Root: raw.Tables[name].IsRoot || !anyRoot, MaxRows: Unlimited}
 		s.Tables, s.byName[name] = append(s.Tables, t), t
 	}
 	for _, t := range s.Tables {
@@ -144,7 +158,7 @@ func (s *Schema) parseTable(t *Table, raw tableJSON) error {
 		if err := s.parseColumnType(c, def.Type); err != nil {
 			return fmt.Errorf("column %s: %w", codec.Printable(name), err)
 		}
-		t.Columns, t.byName[name] = append(t.Columns, c), c
+		t.addColumn(c)
 	}
 	for _, names := range raw.Indexes {
 		var index []*Column

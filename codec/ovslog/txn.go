@@ -67,13 +67,7 @@ func (d *Decoder) Txn(schema *Schema, text string) (Txn, error) {
 		case name == "_is_diff" && (p.Peek() == 't' || p.Peek() == 'f'):
 			txn.IsDiff = p.Word() == "true"
 		default:
-			d.table(schema, name, func(patch *Patch) {
-				if patch.Delete = p.Peek() == 'n'; patch.Delete {
-					p.Word()
-				} else {
-					patch.Cells = p.row(patch.Table)
-				}
-			})
+			d.table(schema, name, (*parser).loggedRow)
 		}
 	}
 	txn.Rows, txn.Revised, txn.Oversize = slices.Clip(d.patches), d.revised, p.oversize
@@ -88,15 +82,7 @@ func (d *Decoder) Update(schema *Schema, text string) (Txn, error) {
 	p := d.start(text)
 	d.patches = nil
 	for p.Open('{'); p.More('}'); {
-		d.table(schema, p.Key(), func(patch *Patch) {
-			for p.Open('{'); p.More('}'); {
-				if patch.Delete = p.Key() == "delete"; patch.Delete {
-					p.Skip()
-				} else {
-					patch.Cells = p.row(patch.Table)
-				}
-			}
-		})
+		d.table(schema, p.Key(), (*parser).monitoredRow)
 	}
 	txn := Txn{IsDiff: true, Rows: d.patches}
 	d.patches = nil
@@ -136,7 +122,7 @@ func CheckJSON(text string) error {
 	return s.Err()
 }
 
-func (d *Decoder) table(schema *Schema, name string, readRow func(*Patch)) {
+func (d *Decoder) table(schema *Schema, name string, readRow rowReader) {
 	p, t := &d.p, schema.Table(name)
 	if t == nil {
 		p.reject(&Fault{Table: strings.Clone(name), Rule: "unknown table", Detail: "the schema has no such table"})
@@ -146,22 +132,62 @@ func (d *Decoder) table(schema *Schema, name string, readRow func(*Patch)) {
 	if isEarlier := (func(patch Patch) bool { return patch.Table == t }); slices.ContainsFunc(d.patches, isEarlier) {
 		d.patches, d.revised = slices.DeleteFunc(slices.Clone(d.patches), isEarlier), true
 	}
+	first := len(d.patches)
 	for p.Open('{'); p.More('}'); {
-		if d.Preview != nil && len(d.patches)-d.previewed >= PreviewRows {
-			d.Preview(d.patches[d.previewed:])
-			d.previewed = len(d.patches)
+		if len(d.patches)-first == PreviewRows {
+			d.readStretches(t, readRow)
 		}
-		text := p.Key()
-		id, ok := codec.ParseID(text, codec.UUID)
-		if !ok {
-			p.reject(fault("row id", "it is not a UUID"))
-		}
-		if len(d.patches) == cap(d.patches) {
-			d.patches = slices.Grow(d.patches, len(d.patches)) // append would grow a large one by little
-		}
-		d.patches = append(d.patches, Patch{Table: t, ID: id})
-		if readRow(&d.patches[len(d.patches)-1]); p.fault != nil {
-			p.fault.Table, p.fault.Row = t.Name, strings.Clone(text)
+		d.preview()
+		d.makeRoom(1)
+		d.patches = append(d.patches, Patch{Table: t})
+		p.patch(&d.patches[len(d.patches)-1], readRow)
+	}
+}
+
+func (d *Decoder) preview() {
+	if d.Preview != nil && len(d.patches)-d.previewed >= PreviewRows {
+		d.Preview(d.patches[d.previewed:])
+		d.previewed = len(d.patches)
+	}
+}
+
+// makeRoom doubles the list of rows where append would grow a large one by little.
+func (d *Decoder) makeRoom(rows int) {
+	if len(d.patches)+rows > cap(d.patches) {
+		d.patches = slices.Grow(d.patches, max(len(d.patches), rows))
+	}
+}
+
+// rowReader reads what follows a row's id.
+type rowReader func(*parser, *Patch)
+
+// patch reads one member of a table's object.
+func (p *parser) patch(patch *Patch, readRow rowReader) {
+	text := p.Key()
+	var ok bool
+	if patch.ID, ok = codec.ParseID(text, codec.UUID); !ok {
+		p.reject(fault("row id", "it is not a UUID"))
+	}
+	readRow(p, patch)
+	if p.fault != nil {
+		p.fault.Table, p.fault.Row = patch.Table.Name, strings.Clone(text)
+	}
+}
+
+func (p *parser) loggedRow(patch *Patch) {
+	if patch.Delete = p.Peek() == 'n'; patch.Delete {
+		p.Word()
+	} else {
+		patch.Cells = p.row(patch.Table)
+	}
+}
+
+func (p *parser) monitoredRow(patch *Patch) {
+	for p.Open('{'); p.More('}'); {
+		if patch.Delete = p.Key() == "delete"; patch.Delete {
+			p.Skip()
+		} else {
+			patch.Cells = p.row(patch.Table)
 		}
 	}
 }
