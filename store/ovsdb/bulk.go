@@ -83,6 +83,9 @@ func (b *Bulk) find(t *bulkTable, id codec.ID) *bulkRow {
 	if r == nil {
 		r = &bulkRow{}
 		t.rows[id] = r
+		if len(b.suspects) == cap(b.suspects) { // append would grow a large record's by little, and often
+			b.suspects = slices.Grow(b.suspects, len(b.suspects))
+		}
 		b.suspects = append(b.suspects, suspect{t, id, r})
 	}
 	return r
@@ -185,20 +188,13 @@ func (b *Bulk) Apply(txn ovslog.Txn) bool {
 // referrer returns what counts the references in a column's elements.
 func (b *Bulk) referrer(from codec.ID, c *ovslog.Column) func(element string, added bool) {
 	return func(element string, added bool) {
-		if c.Key.Ref != nil {
-			b.refer(from, &c.Key, ovslog.UnpackID(element), added)
-		}
-		if c.Value != nil && c.Value.Ref != nil {
-			_, value := c.Split(element)
-			b.refer(from, c.Value, ovslog.UnpackID(value), added)
+		for a, id := range countedReferences(from, c, element) {
+			b.refer(a, id, added)
 		}
 	}
 }
 
-func (b *Bulk) refer(from codec.ID, a *ovslog.Atom, id codec.ID, added bool) {
-	if !a.Weak && id == from {
-		return
-	}
+func (b *Bulk) refer(a *ovslog.Atom, id codec.ID, added bool) {
 	t := &b.tables[a.Ref.Position]
 	r := b.find(t, id)
 	if r.inbound.count(a, added); !added && r.inbound.strong == 0 {

@@ -113,7 +113,8 @@ func newIndex(columns []*ovslog.Column) *store.Index {
 		}}
 	}
 	return &store.Index{Key: func(r store.Row) (string, bool) {
-		var key []byte
+		const usualSize = 64
+		key := make([]byte, 0, usualSize)
 		for _, c := range columns {
 			key = ovslog.AppendCell(key, ovslog.Cell{Datum: asRow(r).datum(c)})
 		}

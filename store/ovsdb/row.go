@@ -2,8 +2,10 @@ package ovsdb
 
 import (
 	"cmp"
+	"iter"
 	"slices"
 
+	"rowfs/codec"
 	"rowfs/codec/ovslog"
 	"rowfs/store"
 )
@@ -34,6 +36,23 @@ func (t *tally) count(a *ovslog.Atom, added bool) {
 		t.weak += step
 	} else {
 		t.strong += step
+	}
+}
+
+// countedReferences iterates over the references in an element of row from that go into a tally. A strong
+// one to the row itself does not: a row does not keep itself.
+func countedReferences(from codec.ID, c *ovslog.Column, element string) iter.Seq2[*ovslog.Atom, codec.ID] {
+	return func(yield func(*ovslog.Atom, codec.ID) bool) {
+		key, value := c.Split(element)
+		packed := [...]string{key, value}
+		for i, a := range [...]*ovslog.Atom{&c.Key, c.Value} {
+			if a == nil || a.Ref == nil {
+				continue
+			}
+			if id := ovslog.UnpackID(packed[i]); (a.Weak || id != from) && !yield(a, id) {
+				return
+			}
+		}
 	}
 }
 

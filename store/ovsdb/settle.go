@@ -87,21 +87,14 @@ func (s *settler) account(key store.Key, before, after *row) {
 			continue
 		}
 		c.Difference(old, now, func(element string, added bool) {
-			if c.Key.Ref != nil {
-				s.refer(key, c, &c.Key, ovslog.UnpackID(element), added)
-			}
-			if c.Value != nil && c.Value.Ref != nil {
-				_, value := c.Split(element)
-				s.refer(key, c, c.Value, ovslog.UnpackID(value), added)
+			for a, id := range countedReferences(key.ID, c, element) {
+				s.refer(key, c, a, id, added)
 			}
 		})
 	}
 }
 
 func (s *settler) refer(from store.Key, c *ovslog.Column, a *ovslog.Atom, id codec.ID, added bool) {
-	if !a.Weak && id == from.ID {
-		return // a row does not keep itself
-	}
 	i := s.place(store.Key{Table: s.model.tables[a.Ref.Position].Table, ID: id})
 	switch s.tallies[i].count(a, added); {
 	case a.Weak:
