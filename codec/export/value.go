@@ -74,11 +74,11 @@ func (s *Schema) decode(scanner *jsonscan.Scanner, t *codec.Type, linkedClass st
 		if !t.Kind.IsSequence() {
 			t = codec.TypeOf(codec.List)
 		}
-		v := codec.Value{Kind: t.Kind}
+		items := make([]codec.Value, 0, 4) // on the stack, so that a short list is allocated once
 		for scanner.Open('['); scanner.More(']'); {
-			v.Items = append(v.Items, s.decode(scanner, t.Item, linkedClass))
+			items = append(items, s.decode(scanner, t.Item, linkedClass))
 		}
-		return v
+		return codec.Value{Kind: t.Kind, Items: append([]codec.Value(nil), items...)}
 	case '{':
 		return s.decodeObject(scanner.Skip(), t, linkedClass)
 	}

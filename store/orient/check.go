@@ -21,6 +21,7 @@ type auditor struct {
 	state     *store.Snapshot
 	draft     *store.Draft
 	journalAt int64
+	members   []export.Member // scratch space
 
 	problems []store.Problem
 	// oddities import, but are most likely mistakes. notes are no mistakes at all.
@@ -155,15 +156,15 @@ func (a *auditor) checkBatch(rows []store.Change) {
 }
 
 func (a *auditor) checkRow(key store.Key, r *row) {
-	var scratch [16]export.Member
-	t, record := r.table, export.ParseRecord(r.text, scratch[:0])
+	t, record := r.table, export.ParseRecord(r.text, a.members[:0])
+	a.members = record.Members
 	if t.class == nil && len(a.def.Clusters) > 0 && a.def.Clusters[int64(key.ID.Hi)] == "" {
 		a.report(key, "", trap("the record has no class, and the export does not list its cluster, so the import drops it"))
 	}
 	if record.Type == export.BlobRecord {
 		return
 	}
-	if letters, kind := strings.Index(r.text, `"@fieldTypes"`), strings.Index(r.text, `"@type"`); letters >= 0 && (kind < 0 || kind > letters) {
+	if beforeType, _, _ := strings.Cut(r.text, `"@type"`); strings.Contains(beforeType, `"@fieldTypes"`) {
 		a.report(key, "", trap("@type must come before @fieldTypes, or the types are ignored"))
 	}
 	if t.class != nil && t.class.Abstract {
