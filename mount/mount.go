@@ -164,6 +164,7 @@ func fuseOptions(db *store.DB, cfg Config, readOnly bool) *fuse.MountOptions {
 	if readOnly {
 		options.Options = append(options.Options, "ro")
 		options.DirectMountFlags |= syscall.MS_RDONLY
+		options.SyncRead = true // most files are one small read, which comes back sooner if its reader waits for it
 	} else {
 		options.ExtraCapabilities |= fuse.CAP_FLOCK_LOCKS // which needs the kernel to report releases
 	}
