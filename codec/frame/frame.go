@@ -141,6 +141,15 @@ func (r *Reader) Next() (Record, error) {
 	return record, nil
 }
 
+// NextVerified is Next and Verify. It moves past a record whose checksum is wrong.
+func (r *Reader) NextVerified() (Record, error) {
+	record, err := r.Next()
+	if err != nil {
+		return record, err
+	}
+	return record, record.Verify()
+}
+
 func (r *Reader) header(record *Record) (headerLen, length int64, err error) {
 	start := r.ahead[:min(len(r.ahead), maxHeader)]
 	line, _, whole := bytes.Cut(start, []byte{'\n'})
@@ -188,10 +197,7 @@ func Salvage(text []byte, magic string) []Piece {
 	var pieces []Piece
 	for at := 0; at < len(text); {
 		r := Reader{magic: magic, offset: int64(at), end: int64(len(text)), ahead: text[at:]}
-		record, err := r.Next()
-		if err == nil {
-			err = record.Verify()
-		}
+		record, err := r.NextVerified()
 		if err == nil {
 			pieces = append(pieces, Piece{Offset: int64(at), Body: record.Body})
 			at = int(record.End)

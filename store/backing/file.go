@@ -35,6 +35,8 @@ type File struct {
 	// Path has no symlinks in it.
 	Path    string
 	Gzipped bool
+	// Copy is nil for a file on disk. Otherwise none of the fields below is set.
+	Copy *Copy
 
 	given  string
 	reader *os.File
@@ -57,9 +59,9 @@ func Open(path string) (*File, error) {
 	}
 	f := &File{given: given, reader: reader}
 	if f.known, err = reader.Stat(); err == nil && f.known.IsDir() {
-		err = fmt.Errorf("%s is a directory; name a database file inside it", path)
+		err = fmt.Errorf("%s is a directory; name a database file inside it, or let rowfs mount find them all", path)
 	} else if err == nil && !f.known.Mode().IsRegular() {
-		err = fmt.Errorf("%s is not a regular file; name a database file, or a server as unix:PATH", path)
+		err = fmt.Errorf("%s is not a regular file; name a database file, a server as unix:PATH, or standard input as -", path)
 	}
 	if err == nil {
 		f.Path, err = filepath.EvalSymlinks(given)
@@ -67,20 +69,37 @@ func Open(path string) (*File, error) {
 	if err != nil {
 		return nil, errors.Join(err, reader.Close())
 	}
-	magic := make([]byte, len(gunzip.Magic))
-	_, _ = reader.ReadAt(magic, 0) // a shorter file is simply not gzipped
-	f.Gzipped = string(magic) == gunzip.Magic
+	f.noteGzip()
 	return f, nil
 }
 
+func (f *File) noteGzip() {
+	magic := make([]byte, len(gunzip.Magic))
+	_, _ = f.ReadAt(magic, 0) // a shorter file is simply not gzipped
+	f.Gzipped = string(magic) == gunzip.Magic
+}
+
 // ReadAt implements io.ReaderAt.
-func (f *File) ReadAt(p []byte, offset int64) (int, error) { return f.reader.ReadAt(p, offset) }
+func (f *File) ReadAt(p []byte, offset int64) (int, error) {
+	if f.Copy != nil {
+		return f.Copy.Data.ReadAt(p, offset)
+	}
+	return f.reader.ReadAt(p, offset)
+}
 
 // Size is the length that the file had when it was last opened, appended to or polled.
-func (f *File) Size() int64 { return f.known.Size() }
+func (f *File) Size() int64 {
+	if f.Copy != nil {
+		return f.Copy.Data.Size()
+	}
+	return f.known.Size()
+}
 
 // Close closes the file, and gives up its lock.
 func (f *File) Close() {
+	if f.Copy != nil && f.Copy.Release != nil {
+		f.Copy.Release()
+	}
 	// Nothing is buffered: every append was synced.
 	_ = f.reader.Close()
 	f.StopWriting()
@@ -95,13 +114,29 @@ func ownerOf(info fs.FileInfo) (uid, gid uint32) {
 
 // Owner says who may use the file.
 func (f *File) Owner() store.Owner {
+	if f.Copy != nil {
+		return f.Copy.Owner
+	}
 	now, err := f.reader.Stat()
 	if err != nil {
 		now = f.known
 	}
-	owner := store.Owner{Mode: now.Mode().Perm(), Modified: now.ModTime()}
-	owner.UID, owner.GID = ownerOf(now)
-	if _, err := unix.Getxattr(f.Path, accessACL, nil); err == nil {
+	return accessTo(f.reader, now)
+}
+
+// OwnerOf says who may use an open file or directory. If that cannot be told, only root may.
+func OwnerOf(file *os.File) store.Owner {
+	info, err := file.Stat()
+	if err != nil {
+		return store.Owner{}
+	}
+	return accessTo(file, info)
+}
+
+func accessTo(file *os.File, info fs.FileInfo) store.Owner {
+	owner := store.Owner{Mode: info.Mode().Perm(), Modified: info.ModTime()}
+	owner.UID, owner.GID = ownerOf(info)
+	if _, err := unix.Fgetxattr(int(file.Fd()), accessACL, nil); err == nil {
 		// With an ACL the group bits are a mask, and "others" may leave out named users.
 		owner.Mode &= 0o700
 	}
@@ -110,6 +145,9 @@ func (f *File) Owner() store.Owner {
 
 // OpenForWriting returns why the file cannot be written, or "" once it can.
 func (f *File) OpenForWriting() string {
+	if f.Copy != nil {
+		return f.Copy.WhyReadOnly
+	}
 	if f.known.Mode().Perm()&0o222 == 0 {
 		return fmt.Sprintf("the file is not writable (mode %04o)", f.known.Mode().Perm())
 	}

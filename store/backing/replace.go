@@ -90,7 +90,7 @@ func (f *File) install(ctx context.Context, path string, exact bool, content Con
 	_ = os.Remove(name)
 	var temporary *os.File
 	err = step("replace create", func() (err error) {
-		temporary, err = os.OpenFile(name, os.O_WRONLY|os.O_CREATE|os.O_EXCL, f.known.Mode()&0o600)
+		temporary, err = os.OpenFile(name, os.O_WRONLY|os.O_CREATE|os.O_EXCL, f.Owner().Mode&0o600)
 		return err
 	})
 	if err != nil {
@@ -142,6 +142,9 @@ func (w stepWriter) Write(p []byte) (n int, err error) {
 func (f *File) copyAccess(to *os.File, exact bool) error {
 	fd := int(to.Fd())
 	_ = unix.Fremovexattr(fd, accessACL) // the directory may have handed one down
+	if f.Copy != nil {
+		return to.Chmod(0o600)
+	}
 	now, err := f.reader.Stat()
 	if err != nil {
 		return err

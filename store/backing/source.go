@@ -75,6 +75,8 @@ func (s *Source) Status(format string, problems []store.Problem, details ...stor
 	defer s.mu.Unlock()
 	if s.file.Gzipped {
 		format += ", gzipped"
+	} else if s.file.Copy != nil && s.file.Copy.Packing != "" {
+		format += ", " + s.file.Copy.Packing
 	}
 	if s.removed {
 		details = append(details, store.Detail{Key: "stale", Value: "the file was removed"})
@@ -94,6 +96,9 @@ type Follower interface {
 
 // Follow starts watching the file. It does not need the DB's lock.
 func (s *Source) Follow(follower Follower) {
+	if s.File().Copy != nil {
+		return
+	}
 	var ctx context.Context
 	ctx, s.stop = context.WithCancel(context.Background())
 	s.polling.Go(func() {

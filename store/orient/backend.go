@@ -151,7 +151,7 @@ func (b *backend) Status() store.Status {
 	if b.opts.Zone != nil {
 		details = append(details, store.Detail{Key: "time zone", Value: b.opts.Zone.String()})
 	}
-	return b.Source.Status("OrientDB export", l.problems, append(details, store.Detail{Key: "unfolded edits", Value: unfolded})...)
+	return b.Source.Status(formatName, l.problems, append(details, store.Detail{Key: "unfolded edits", Value: unfolded})...)
 }
 
 func (b *backend) Close(ctx context.Context, progress store.Progress) error {

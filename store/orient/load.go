@@ -163,6 +163,9 @@ func (l *loaded) readText(source watched, maxSize int64, visit func(export.Raw))
 	for _, damage := range l.text.Damage {
 		l.problems = append(l.problems, damageProblem(damage))
 	}
+	if damage := source.file.Damage(); damage != nil {
+		l.problems = append(l.problems, *damage)
+	}
 	l.journalAt = l.text.Size
 	if err != nil {
 		l.problems = append(l.problems, problemAt(l.text.Size, invalid(badGzip, "%v", err)))

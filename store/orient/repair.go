@@ -66,6 +66,8 @@ func Repair(ctx context.Context, file *backing.File, opts store.RepairOptions) (
 	return report, file.Replace(ctx, content)
 }
 
+func isBadPacking(p store.Problem) bool { return p.Rule == badGzip || p.Rule == backing.UnpackingRule }
+
 // planDrops returns the splices that take malformed records out of the text.
 func (l *loaded) planDrops(report *store.RepairReport) (drops []export.Splice, err error) {
 	text := l.original
@@ -77,11 +79,11 @@ func (l *loaded) planDrops(report *store.RepairReport) (drops []export.Splice, e
 		report.Dropped = append(report.Dropped, damageProblem(damage))
 	}
 	for _, problem := range l.problems {
-		if problem.Rule == repeatedRID || problem.Rule == badGzip && !text.IsCut {
+		if problem.Rule == repeatedRID || isBadPacking(problem) && !text.IsCut {
 			report.Left = append(report.Left, problem)
 		}
 	}
-	if len(drops) == 0 && len(report.Left) > 0 || slices.ContainsFunc(report.Left, func(p store.Problem) bool { return p.Rule == badGzip }) {
+	if len(drops) == 0 && len(report.Left) > 0 || slices.ContainsFunc(report.Left, isBadPacking) {
 		return nil, fmt.Errorf("repair cannot tell what is right here; unpack the file and correct it in an editor (%w)", report.Left[0])
 	}
 	if text.IsCut {

@@ -49,6 +49,8 @@ func (b *backend) whyReadOnly(file *backing.File) string {
 		return "the file is in use by " + holder + "; to write, mount the server's socket"
 	case b.opts.ReadOnly:
 		return "it was asked for"
+	case file.Copy != nil:
+		return file.Copy.WhyReadOnly
 	case b.log().raft != nil:
 		return "a clustered file changes only through its cluster; rowfs compact FILE -o OUT writes an editable copy"
 	case file.Gzipped:
@@ -97,9 +99,9 @@ func (b *backend) Commit(d *store.Draft, changes []store.Change, comment string)
 
 func (b *backend) Status() store.Status {
 	s := b.DB.Current()
-	format, details := "OVSDB standalone log", []store.Detail{{Key: "schema version", Value: ovsdb.ModelOf(s).Def.Version}}
+	format, details := standaloneFormat, []store.Detail{{Key: "schema version", Value: ovsdb.ModelOf(s).Def.Version}}
 	if logOf(s).raft != nil {
-		format, details = "OVSDB clustered log", append(details, logOf(s).clusterDetails()...)
+		format, details = clusteredFormat, append(details, logOf(s).clusterDetails()...)
 	}
 	if holder := lockHolder(b.File()); holder != "" && b.Refusal() != nil {
 		details = append(details, store.Detail{Key: "locked by", Value: holder})

@@ -40,7 +40,11 @@ type Members struct {
 
 // Add takes a file under a name, with the number of problems that Check has found in it.
 func (m *Members) Add(name string, file *backing.File, problems int, opts store.Options) error {
-	text, err := wholeText(file, opts)
+	var text []byte
+	var err error
+	if file.Gzipped || (&log{data: file}).startsClustered() {
+		text, err = wholeText(file, opts)
+	}
 	if member := members.Read(name, text); member != nil {
 		member.Problems = problems
 		m.members = append(m.members, member)
@@ -56,3 +60,6 @@ func (m *Members) Compare() store.Comparison {
 	c.Findings = append(c.Findings, m.omitted...)
 	return c
 }
+
+// CompareByCluster says how the files of each cluster relate.
+func (m *Members) CompareByCluster() []store.Comparison { return members.CompareByCluster(m.members) }

@@ -40,11 +40,9 @@ func (l *log) readRaft(ctx context.Context, size int64) (end int64, tail *store.
 	reader := frame.NewReader(l.data, l.magic(), l.end, size)
 	for tail == nil && ctx.Err() == nil {
 		offset := reader.Offset()
-		record, err := reader.Next()
+		record, err := reader.NextVerified()
 		if errors.Is(err, io.EOF) {
 			break
-		} else if err == nil {
-			err = record.Verify()
 		}
 		var v *store.Violation
 		if frame.IsDamage(err) {

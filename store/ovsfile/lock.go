@@ -27,6 +27,9 @@ const anotherRowfs = "another rowfs"
 
 // lockHolder says who holds the lock, or returns "". It takes and creates nothing.
 func lockHolder(file *backing.File) string {
+	if file.Copy != nil {
+		return ""
+	}
 	pid, held := lockingProcess(lockPath(file))
 	if !held {
 		return ""

@@ -52,7 +52,7 @@ type log struct {
 	raft     *ovslog.Raft    // nil for a standalone file; the pointer never changes
 	problems []store.Problem // records that were skipped
 	tail     *store.Problem  // why nothing after end can be read
-	packing  *store.Problem  // what is wrong with the gzip stream
+	packing  *store.Problem  // what is wrong with the compressed stream
 	size     int64           // of the file, as far as it has been read
 	oversize []int           // records that old readers refuse
 	tallies  tallyList
@@ -107,7 +107,7 @@ func wholeText(file *backing.File, opts store.Options) ([]byte, error) {
 
 // load reads a whole file and returns the state that ovsdb-server would serve.
 func load(ctx context.Context, file *backing.File, opts store.Options) (*store.Snapshot, error) {
-	l, size := &log{data: file, models: map[int]*ovsdb.Model{}}, file.Size()
+	l, size := &log{data: file, packing: file.Damage(), models: map[int]*ovsdb.Model{}}, file.Size()
 	if file.Gzipped {
 		text, err := unpack(file, opts)
 		if errors.Is(err, gunzip.ErrTooLarge) {
@@ -133,14 +133,16 @@ func (l *log) read(ctx context.Context, size int64, progress store.Progress) (*s
 	return s, err
 }
 
+// startsClustered is false after a read error, which recurs when the first record is read.
+func (l *log) startsClustered() bool {
+	return l.between(0, int64(len(ovslog.ClusterMagic))) == ovslog.ClusterMagic
+}
+
 func (l *log) readFirst(size int64) error {
-	if l.between(0, int64(len(ovslog.ClusterMagic))) == ovslog.ClusterMagic { // a read error recurs below
+	if l.startsClustered() {
 		l.raft = &ovslog.Raft{}
 	}
-	record, err := frame.NewReader(l.data, l.magic(), 0, size).Next()
-	if err == nil {
-		err = record.Verify()
-	}
+	record, err := frame.NewReader(l.data, l.magic(), 0, size).NextVerified()
 	if err != nil {
 		return l.badStart(size, l.damage(record, err, size))
 	}

@@ -44,6 +44,33 @@ func Compare(members []*Member) store.Comparison {
 	return c.Comparison
 }
 
+// CompareByCluster is Compare for files that need not belong together. One that is alone in its cluster has
+// nothing to be compared with. But two clusters of one database may be one that has split, so that is said.
+func CompareByCluster(members []*Member) (results []store.Comparison) {
+	byName := map[string]map[string][]*Member{}
+	for _, m := range members {
+		header := m.raft.Header
+		if byName[header.Name] == nil {
+			byName[header.Name] = map[string][]*Member{}
+		}
+		byName[header.Name][header.ClusterID] = append(byName[header.Name][header.ClusterID], m)
+	}
+	for _, name := range slices.Sorted(maps.Keys(byName)) {
+		var apart comparison
+		clusters := byName[name]
+		for _, id := range slices.Sorted(maps.Keys(clusters)) {
+			if len(clusters[id]) > 1 {
+				results = append(results, Compare(clusters[id]))
+			}
+			apart.finding("%s is of the cluster %s, one of %d different clusters of %s", clusters[id][0].File, id, len(clusters), name)
+		}
+		if len(clusters) > 1 {
+			results = append(results, apart.Comparison)
+		}
+	}
+	return results
+}
+
 func (c *comparison) areOneCluster(members []*Member) bool {
 	first := members[0].raft.Header
 	for _, m := range members[1:] {
