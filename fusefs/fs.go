@@ -1,7 +1,7 @@
 // Package fusefs is a database as a file system, in plain Go. It knows no database format, and no FUSE
 // types: package kernel adapts it.
 //
-// It is only the outer face of internal/serve, and keeps the signatures of the first release.
+// It is only the outer face of internal/serve and internal/shelf, and keeps the signatures of the first release.
 // docs/architecture.md has the map.
 package fusefs
 
@@ -28,7 +28,7 @@ type Options struct {
 }
 
 // FS is one mount's tree.
-type FS struct{ tree *serve.FS }
+type FS struct{ tree server }
 
 // New returns the tree of a database.
 func New(db *store.DB, opts Options) *FS {

@@ -9,7 +9,7 @@ import (
 type (
 	// NodeID is the kernel's name for a file or a directory.
 	NodeID uint64
-	// Handle is an open file. One whose node never changes may need none, and has 0.
+	// Handle is an open file. It is 0 where the kernel reports no opens.
 	Handle uint64
 	// Caller is the process behind a request.
 	Caller vfs.Caller

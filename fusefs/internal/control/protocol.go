@@ -23,6 +23,8 @@ const (
 	TxnDir   = "txn"
 	// DaemonAttribute is an extended attribute of the mount point.
 	DaemonAttribute = "user.rowfs.daemon"
+	// TypeAttribute is one of a field. It is not listed, so that cp -a and editors do not carry it to other files.
+	TypeAttribute = "user.rowfs.type"
 	// LeftoverKey starts the lines of status that name temporary files.
 	LeftoverKey = "temporary file"
 )

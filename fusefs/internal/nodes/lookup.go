@@ -1,7 +1,6 @@
 package nodes
 
 import (
-	"io/fs"
 	"time"
 
 	"rowfs/fusefs/internal/namespace"
@@ -166,11 +165,8 @@ func (t *Table) letGo(id ID) {
 // directories.
 func (t *Table) ReadDir(dir Ref, after uint64, yield func(vfs.Dirent) bool) error {
 	t.noteListing(dir)
-	for i, dot := range []vfs.Dirent{{Name: ".", Ino: dir.Ino}, {Name: "..", Ino: t.parentIno(dir)}} {
-		dot.Type, dot.Offset = fs.ModeDir, uint64(i+1)
-		if dot.Offset > after && !yield(dot) {
-			return nil
-		}
+	if !vfs.ListDots(dir.Ino, t.parentIno(dir), after, yield) {
+		return nil
 	}
 	place, _ := dir.Item.(tree.Place)
 	prefetch := place.IsRow && (dir.IsPast() || dir.IsLive())
@@ -197,7 +193,7 @@ func (t *Table) inoOf(dir Ref, entry vfs.Dirent) uint64 {
 			return n.ino
 		}
 	}
-	return childIno(dir.Ino, entry.Name)
+	return vfs.ChildIno(dir.Ino, entry.Name)
 }
 
 // noteListing comes before a listing's snapshot is taken, so that no change can slip between.

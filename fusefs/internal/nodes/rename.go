@@ -6,6 +6,7 @@ import (
 	"rowfs/codec/filename"
 	"rowfs/fusefs/internal/namespace"
 	"rowfs/fusefs/internal/tree"
+	"rowfs/fusefs/internal/vfs"
 )
 
 // Moved follows a rename. The kernel gives the old name's inode the new name, so its node now stands
@@ -38,7 +39,7 @@ func (t *Table) promote(dir *node, name string) *node {
 	if position < 0 {
 		return nil
 	}
-	n := &node{id: fieldID(shared.id, position), ino: childIno(dir.ino, name), parent: dir, nameLasts: true}
+	n := &node{id: fieldID(shared.id, position), ino: vfs.ChildIno(dir.ino, name), parent: dir, nameLasts: true}
 	t.nodes[n.id] = n
 	shared.fields.promoted = append(shared.fields.promoted, n)
 	return n
@@ -46,7 +47,7 @@ func (t *Table) promote(dir *node, name string) *node {
 
 // inoWasTaken reports whether a rename has taken a path's usual inode number to another name.
 func (t *Table) inoWasTaken(dir *node, name string) bool {
-	return len(t.movedInos) > 0 && t.movedInos[childIno(dir.ino, name)] != nil
+	return len(t.movedInos) > 0 && t.movedInos[vfs.ChildIno(dir.ino, name)] != nil
 }
 
 func (t *Table) returnIno(n *node) {

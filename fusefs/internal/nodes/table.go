@@ -14,7 +14,6 @@
 package nodes
 
 import (
-	"hash/maphash"
 	"strconv"
 	"sync"
 	"sync/atomic"
@@ -25,6 +24,7 @@ import (
 	"rowfs/codec/filename"
 	"rowfs/fusefs/internal/namespace"
 	"rowfs/fusefs/internal/tree"
+	"rowfs/fusefs/internal/vfs"
 	"rowfs/store"
 )
 
@@ -102,17 +102,9 @@ func (t *Table) Size() int {
 	return len(t.nodes) - 1 + len(t.rowDirs) + len(t.listed) + len(t.handles) + len(t.opens) + len(t.movedInos)
 }
 
-var inoSeed = maphash.MakeSeed()
-
-// childIno depends on the path alone, so a file keeps its number when the kernel forgets it.
-func childIno(parent uint64, name string) uint64 {
-	const mixer = 0x9e3779b97f4a7c15
-	return (maphash.String(inoSeed, name)^parent*mixer)>>1 | 2
-}
-
 // uniqueIno is for a file that may be renamed, or whose path's number has gone to another name.
 func uniqueIno(parent uint64, kind string, serial uint64) uint64 {
-	return childIno(parent, "/"+kind+strconv.FormatUint(serial, 10))
+	return vfs.ChildIno(parent, "/"+kind+strconv.FormatUint(serial, 10))
 }
 
 // Ref is a node as one request sees it.
@@ -154,7 +146,7 @@ func (t *Table) ref(id ID) (Ref, error) {
 	file := tree.File{Dir: row, Field: n.fields.names[position]}
 	name := filename.Field(file.Field)
 	return Ref{
-		Object: namespace.Object{View: n.object.View, Item: file}, ID: id, Ino: childIno(n.parent.ino, name), Name: name, Dir: row,
+		Object: namespace.Object{View: n.object.View, Item: file}, ID: id, Ino: vfs.ChildIno(n.parent.ino, name), Name: name, Dir: row,
 		node: n, nameLasts: true, fields: n.fields,
 	}, nil
 }
@@ -191,7 +183,7 @@ func (t *Table) adopt(parent *node, name string, object namespace.Object) *node 
 	n := t.newNode(parent, object)
 	n.lookups = 1
 	n.setName(parent, name)
-	n.ino = childIno(parent.ino, name)
+	n.ino = vfs.ChildIno(parent.ino, name)
 	if temp, ok := object.Item.(namespace.Temp); ok {
 		n.ino = uniqueIno(parent.ino, "temp", temp.Serial())
 	} else if t.inoWasTaken(parent, name) {

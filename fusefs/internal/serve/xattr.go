@@ -9,15 +9,12 @@ import (
 	"rowfs/fusefs/internal/vfs"
 )
 
-// typeAttribute is not listed, so that cp -a and editors do not carry it to other files.
-const typeAttribute = "user.rowfs.type"
-
 // GetXAttr returns an extended attribute.
 func (f *FS) GetXAttr(id nodes.ID, name string, _ vfs.Caller) (string, error) {
 	if id == nodes.Root && name == control.DaemonAttribute {
 		return control.Attribute(f.opts.Daemon), nil
 	}
-	if name != typeAttribute {
+	if name != control.TypeAttribute {
 		return "", syscall.ENODATA
 	}
 	r, err := f.node(id)
@@ -38,7 +35,7 @@ func (f *FS) GetXAttr(id nodes.ID, name string, _ vfs.Caller) (string, error) {
 func (f *FS) SetXAttr(id nodes.ID, name, value string, who vfs.Caller) error {
 	if !strings.HasPrefix(name, "user.") {
 		return nil
-	} else if name != typeAttribute {
+	} else if name != control.TypeAttribute {
 		return syscall.ENOTSUP
 	}
 	r, err := f.node(id)

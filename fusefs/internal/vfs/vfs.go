@@ -2,6 +2,7 @@
 package vfs
 
 import (
+	"hash/maphash"
 	"io/fs"
 	"syscall"
 	"time"
@@ -47,6 +48,25 @@ type Dirent struct {
 
 // DotEntries is the number of offsets that "." and ".." take in a listing.
 const DotEntries = 2
+
+// ListDots yields "." and ".." if they come after an offset. It reports whether yield wants more.
+func ListDots(ino, parentIno, after uint64, yield func(Dirent) bool) bool {
+	for i, dot := range []Dirent{{Name: ".", Ino: ino}, {Name: "..", Ino: parentIno}} {
+		dot.Type, dot.Offset = fs.ModeDir, uint64(i+1)
+		if dot.Offset > after && !yield(dot) {
+			return false
+		}
+	}
+	return true
+}
+
+var inoSeed = maphash.MakeSeed()
+
+// ChildIno depends on the path alone, so a file keeps its number when the kernel forgets it.
+func ChildIno(parent uint64, name string) uint64 {
+	const mixer = 0x9e3779b97f4a7c15
+	return (maphash.String(inoSeed, name)^parent*mixer)>>1 | 2
+}
 
 // ListAfter numbers entries by their position, and yields those after an offset. An entry without a
 // name only holds its place. It reports whether yield wants more.
