@@ -23,6 +23,11 @@ func IsDaemon() bool { return os.Getenv(daemonMark) != "" }
 // Spawn runs this command again in the background, and returns once its mount answers. log, which
 // may be nil, gets what the daemon prints.
 func Spawn(ctx context.Context, log *os.File, progress store.Progress) (*Ready, error) {
+	return SpawnReading(ctx, nil, log, progress)
+}
+
+// SpawnReading is Spawn for a daemon that reads its source from input, unless that is nil.
+func SpawnReading(ctx context.Context, input, log *os.File, progress store.Progress) (*Ready, error) {
 	r, w, err := os.Pipe()
 	if err != nil {
 		return nil, err
@@ -36,6 +41,9 @@ func Spawn(ctx context.Context, log *os.File, progress store.Progress) (*Ready, 
 	daemon.Env, daemon.ExtraFiles = append(os.Environ(), daemonMark+"=1"), []*os.File{w}
 	if daemon.SysProcAttr = (&syscall.SysProcAttr{Setsid: true}); log != nil {
 		daemon.Stderr = log
+	}
+	if input != nil {
+		daemon.Stdin = input
 	}
 	if err := errors.Join(daemon.Start(), w.Close()); err != nil {
 		return nil, err

@@ -18,7 +18,6 @@ import (
 	"rowfs/fusefs"
 	"rowfs/fusefs/kernel"
 	"rowfs/store"
-	"rowfs/store/source"
 )
 
 // servingGCPercent trades a little time for memory: once loaded, the heap is large and the garbage
@@ -33,13 +32,16 @@ type Config struct {
 	AllowOther  bool
 	// Careful refuses, outside a transaction, saves that empty a file or delete rows.
 	Careful bool
-	Log     *slog.Logger
+	// MemoryBudget is for a bundle, in bytes; 0 for the default.
+	MemoryBudget int64
+	Log          *slog.Logger
 }
 
 // Ready describes a mount that answers.
 type Ready struct {
 	Source, Format, Mode string
 	Warnings             []string
+	IsBundle             bool
 }
 
 // Serve mounts and returns when the mount has ended and all is on disk. ctx can only stop the start;
@@ -58,20 +60,24 @@ func Serve(ctx context.Context, cfg Config, ready func(Ready)) (err error) {
 	if err != nil {
 		return err
 	}
-	db, err := source.Open(ctx, cfg.Source, cfg.Store)
+	source, err := open(ctx, cfg, point.dir, fusefs.Daemon{PID: os.Getpid(), Events: ending.descriptor, Namespace: pidNamespace("self")})
 	if err != nil {
 		point.undo()
 		return err
 	}
-	m, err := attach(db, point.dir, cfg, fusefs.Daemon{PID: os.Getpid(), Events: ending.descriptor, Namespace: pidNamespace("self")})
+	m, description, err := attach(source, point.dir, cfg)
 	if err != nil {
 		point.undo()
-		return errors.Join(err, db.Close(ctx, nil))
+		return errors.Join(err, source.close(ctx, nil))
 	}
-	ready(describe(db))
+	ready(description)
 	if os.Getenv("GOGC") == "" {
 		// It starts a collection, which the first command should not have to wait for.
-		defer time.AfterFunc(time.Second, func() { debug.SetGCPercent(servingGCPercent) }).Stop()
+		delay := time.Second
+		if description.IsBundle {
+			delay = 0 // nothing is loaded yet, and the budget counts on it
+		}
+		defer time.AfterFunc(delay, func() { debug.SetGCPercent(servingGCPercent) }).Stop()
 	}
 
 	m.run(signals)
@@ -83,7 +89,7 @@ func Serve(ctx context.Context, cfg Config, ready func(Ready)) (err error) {
 	closing, stop := signal.NotifyContext(context.WithoutCancel(ctx), syscall.SIGINT)
 	defer stop()
 	report := ending.progress()
-	return db.Close(closing, func(stage string, done, total int64) {
+	return source.close(closing, func(stage string, done, total int64) {
 		report(stage, done, total)
 		cfg.Store.Progress.Report(stage, done, total)
 	})
@@ -102,19 +108,6 @@ func (m *mounted) run(signals <-chan os.Signal) {
 	}
 }
 
-func describe(db *store.DB) Ready {
-	const shown = 5
-	status := db.Status()
-	r := Ready{Source: status.Source, Format: status.Format, Mode: fusefs.Mode(db)}
-	for _, problem := range status.Problems[:min(len(status.Problems), shown)] {
-		r.Warnings = append(r.Warnings, problem.Error())
-	}
-	if more := len(status.Problems) - shown; more > 0 {
-		r.Warnings = append(r.Warnings, fmt.Sprintf("%d more problem(s); rowfs check lists them all", more))
-	}
-	return r
-}
-
 // mounted is a tree that the kernel has.
 type mounted struct {
 	tree  *fusefs.FS
@@ -123,17 +116,13 @@ type mounted struct {
 	log   *slog.Logger
 }
 
-func attach(db *store.DB, dir string, cfg Config, daemon fusefs.Daemon) (*mounted, error) {
-	v, refused := errors.AsType[*store.Violation](db.Refusal())
-	// A backup server can be made the active one, so the kernel must not be the one to refuse.
-	readOnly := refused && v.Cause == store.ReadOnly && (cfg.Store.ReadOnly || !source.IsServer(cfg.Source))
-	tree := fusefs.New(db, fusefs.Options{Names: cfg.Names, ReadOnly: readOnly, Shared: cfg.AllowOther, Careful: cfg.Careful, Daemon: daemon, Log: cfg.Log})
-	server, err := fuse.NewServer(kernel.New(tree, readOnly, cfg.Log), dir, fuseOptions(db, cfg, readOnly))
+func attach(source opened, dir string, cfg Config) (*mounted, Ready, error) {
+	server, err := fuse.NewServer(kernel.New(source.tree, source.noOpens, cfg.Log), dir, fuseOptions(source, cfg))
 	if err != nil {
-		return nil, fmt.Errorf("mounting on %s: %s%s", dir, strings.TrimSpace(err.Error()), mountHint(cfg))
+		return nil, Ready{}, fmt.Errorf("mounting on %s: %s%s", dir, strings.TrimSpace(err.Error()), mountHint(cfg))
 	}
-	db.Start()
-	m := &mounted{tree: tree, ended: make(chan struct{}), log: cfg.Log}
+	description := source.start()
+	m := &mounted{tree: source.tree, ended: make(chan struct{}), log: cfg.Log}
 	m.entry, _ = find(dir) // without it, a signal ends the daemon and leaves a dead mount
 	go func() {
 		defer close(m.ended)
@@ -141,13 +130,13 @@ func attach(db *store.DB, dir string, cfg Config, daemon fusefs.Daemon) (*mounte
 	}()
 	// Not server.WaitMount: it sends the mount a request, and a daemon that is killed while it waits for
 	// itself can never end. NewServer has finished the handshake.
-	return m, nil
+	return m, description, nil
 }
 
-func fuseOptions(db *store.DB, cfg Config, readOnly bool) *fuse.MountOptions {
+func fuseOptions(source opened, cfg Config) *fuse.MountOptions {
 	options := &fuse.MountOptions{
 		Name:        fsType,
-		FsName:      strings.NewReplacer(",", ";", "\\", "_", "\n", "_").Replace(db.Status().Source),
+		FsName:      strings.NewReplacer(",", ";", "\\", "_", "\n", "_").Replace(source.name),
 		AllowOther:  cfg.AllowOther,
 		DirectMount: true, DirectMountFlags: syscall.MS_NOSUID | syscall.MS_NODEV | syscall.MS_NOATIME,
 		MaxBackground: 64,
@@ -161,7 +150,7 @@ func fuseOptions(db *store.DB, cfg Config, readOnly bool) *fuse.MountOptions {
 			return fuse.EIO
 		},
 	}
-	if readOnly {
+	if source.readOnly {
 		options.Options = append(options.Options, "ro")
 		options.DirectMountFlags |= syscall.MS_RDONLY
 		options.SyncRead = true // most files are one small read, which comes back sooner if its reader waits for it

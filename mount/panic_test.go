@@ -41,7 +41,8 @@ func TestMain(m *testing.M) {
 	d.Put(store.Key{Table: table, ID: codec.RID(1, 0)}, &brokenRow{})
 	d.Put(store.Key{Table: table, ID: codec.RID(1, 1)}, &brokenRow{})
 	db.Publish(d.Freeze(), nil)
-	mounted, err := attach(db, dir, Config{Log: slog.New(slog.DiscardHandler)}, fusefs.Daemon{})
+	cfg := Config{Log: slog.New(slog.DiscardHandler)}
+	mounted, _, err := attach(openedDatabase(db, cfg, fusefs.Options{}), dir, cfg)
 	if fmt.Println(err); err == nil {
 		<-mounted.ended
 	}

@@ -50,7 +50,9 @@ func prepare(dir, from string) (*point, error) {
 
 // localPaths returns the files and sockets that a source needs to stay reachable.
 func localPaths(from string) []string {
-	if !source.IsServer(from) {
+	if from == source.Stdin {
+		return nil
+	} else if !source.IsServer(from) {
 		return []string{from}
 	}
 	return ovsserver.SocketPaths(from)

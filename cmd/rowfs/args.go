@@ -44,7 +44,7 @@ func flagsFirst(app *cli.App, args []string) []string {
 		switch arg := args[i]; {
 		case arg == "--":
 			return slices.Concat(flags, rest, args[i+1:])
-		case len(arg) < 2 || arg[0] != '-':
+		case len(arg) < 2 || arg[0] != '-' || strings.HasPrefix(arg, "-@"): // a past state of standard input
 			rest = append(rest, arg)
 		case arg == "-h" || arg == "--help":
 			return append(flags[:2], arg)

@@ -1,8 +1,10 @@
 package main
 
 import (
+	"context"
 	"encoding/json"
 	"fmt"
+	"math"
 	"os"
 
 	"github.com/urfave/cli/v2"
@@ -18,12 +20,14 @@ func checkCommand() *cli.Command {
 		Usage:     "report a file's damage and broken constraints",
 		UsageText: "rowfs check FILE... [--json] [OPTIONS]",
 		Description: `Changes nothing. Exits with 1 if there is any problem; a note is none. Several
-files of a cluster are also compared, and the one to recover from is named.
+files of a cluster are also compared, and the one to recover from is named. A FILE
+can be a bundle: a directory or an archive, in which each database is checked.
 
 Examples:
   rowfs check conf.db
   rowfs check conf.db --schema vswitch.ovsschema
   rowfs check node*/ovnnb_db.db
+  rowfs check must-gather/
   rowfs check --json export.json.gz | jq -r '.problems[].rule'`,
 		Flags: []cli.Flag{
 			&cli.BoolFlag{Name: "json", Usage: "print one JSON object"},
@@ -61,25 +65,37 @@ func warn(problems []store.Problem) {
 }
 
 func runCheck(c *cli.Context) error {
-	if c.NArg() > 1 {
-		return checkSeveral(c)
+	if err := wantArgs(c, 1, math.MaxInt); err != nil {
+		return err
 	}
-	status, err := onFile(c, func(file string, opts store.Options) (store.Status, error) {
-		status, err := source.Check(c.Context, file, opts)
+	result, err := withProgress(c, func(opts store.Options) (checkResult, error) {
+		result, err := check(c.Context, c.Args().Slice(), opts)
 		if err != nil && c.Err() == nil && c.Bool("json") { // a script gets JSON whatever the file is
-			return source.Unreadable(err), nil
+			return newCheckedFile(c.Args().First(), source.Unreadable(err)), nil
 		}
-		return status, err
+		return result, err
 	})
 	if err != nil {
 		return err
 	}
-	checked := newCheckedFile(c.Args().First(), status)
-	return printResult(c, checked, checked.OK)
+	return printResult(c, result)
+}
+
+func check(ctx context.Context, paths []string, opts store.Options) (checkResult, error) {
+	if len(paths) > 1 || source.IsBundle(ctx, paths[0], opts) {
+		return checkSeveral(ctx, paths, opts)
+	}
+	status, err := source.Check(ctx, paths[0], opts)
+	return newCheckedFile(paths[0], status), err
+}
+
+type checkResult interface {
+	print()
+	isOK() bool
 }
 
 // printResult prints a result in the form that was asked for.
-func printResult(c *cli.Context, result interface{ print() }, ok bool) error {
+func printResult(c *cli.Context, result checkResult) error {
 	if c.Bool("json") {
 		encoder := json.NewEncoder(os.Stdout)
 		encoder.SetIndent("", "  ")
@@ -90,7 +106,7 @@ func printResult(c *cli.Context, result interface{ print() }, ok bool) error {
 	} else {
 		result.print()
 	}
-	if !ok {
+	if !result.isOK() {
 		return quietExit(exitFailure)
 	}
 	return nil
@@ -112,6 +128,8 @@ func newCheckedFile(file string, status store.Status) checkedFile {
 	return checkedFile{file, len(status.Problems) == 0, status.Format, notNil(status.Details), notNil(status.Problems), notNil(status.Notes)}
 }
 
+func (f checkedFile) isOK() bool { return f.OK }
+
 func (f checkedFile) print() {
 	for _, detail := range append([]store.Detail{{Key: "format", Value: f.Format}}, f.Details...) {
 		fmt.Printf("%s: %s\n", detail.Key, codec.Printable(detail.Value))
@@ -123,46 +141,4 @@ func (f checkedFile) print() {
 		fmt.Println(problem)
 	}
 	fmt.Printf("%s: %d problem(s)\n", codec.Printable(f.File), len(f.Problems))
-}
-
-type checkedFiles struct {
-	OK        bool          `json:"ok"`
-	Files     []checkedFile `json:"files"`
-	Findings  []string      `json:"findings"`
-	Conflicts []string      `json:"conflicts"`
-	Best      string        `json:"recover_from,omitempty"`
-}
-
-func checkSeveral(c *cli.Context) error {
-	result, err := withProgress(c, func(opts store.Options) (checkedFiles, error) {
-		statuses, compared, err := source.CheckSeveral(c.Context, c.Args().Slice(), opts)
-		result := checkedFiles{OK: len(compared.Conflicts) == 0, Findings: notNil(compared.Findings), Conflicts: notNil(compared.Conflicts), Best: compared.Best}
-		for i, status := range statuses {
-			result.Files = append(result.Files, newCheckedFile(c.Args().Get(i), status))
-			result.OK = result.OK && result.Files[i].OK
-		}
-		return result, err
-	})
-	if err != nil {
-		return err
-	}
-	return printResult(c, result, result.OK)
-}
-
-func (r checkedFiles) print() {
-	for _, f := range r.Files {
-		fmt.Println("file:", codec.Printable(f.File))
-		f.print()
-		fmt.Println()
-	}
-	for _, finding := range r.Findings {
-		fmt.Println(codec.Printable(finding))
-	}
-	for _, conflict := range r.Conflicts {
-		fmt.Println("conflict:", codec.Printable(conflict))
-	}
-	if r.Best != "" {
-		fmt.Println("recover from:", codec.Printable(r.Best))
-	}
-	fmt.Printf("%d conflict(s)\n", len(r.Conflicts))
 }

@@ -9,6 +9,7 @@ import (
 
 	"rowfs/mount"
 	"rowfs/store"
+	"rowfs/store/source"
 )
 
 func foregroundFlag() cli.Flag {
@@ -18,17 +19,20 @@ func foregroundFlag() cli.Flag {
 func mountCommand() *cli.Command {
 	return &cli.Command{
 		Name:      "mount",
-		Usage:     "mount a database file or a running ovsdb-server",
+		Usage:     "mount a database file, a support bundle or a running ovsdb-server",
 		UsageText: "rowfs mount SOURCE DIR [OPTIONS]",
 		Description: `SOURCE is an OVSDB log, an OrientDB export, a server's socket, or unix:PATH,
 tcp:HOST:PORT or ssl:HOST:PORT, comma-separated for a cluster. DIR is created
 if it is missing.
 A file that is in use, clustered, damaged or not writable is mounted read-only,
-and followed as it changes.
+and followed as it changes. - is standard input.
+A directory, or a tar or zip archive, is a bundle: each database in it is shown,
+read-only, at its own path, and DIR/.rowfs/databases lists them.
 
 Examples:
   rowfs mount conf.db m
   rowfs mount --read-only --names ovnnb_db.db.gz m
+  rowfs mount --names sosreport.tar.xz m
   rowfs mount --careful unix:/run/openvswitch/db.sock m`,
 		Flags: append([]cli.Flag{
 			&cli.BoolFlag{Name: "read-only", Aliases: []string{"r"}, Usage: "take no lock and write nothing; the fastest way to read"},
@@ -40,6 +44,7 @@ Examples:
 			&cli.BoolFlag{Name: "keep-journal", Usage: "do not fold an export's journal at unmount"},
 			timezoneFlag(),
 			maxSizeFlag(),
+			&cli.StringFlag{Name: "memory", Value: "512M", Usage: "for a bundle: let idle databases go to stay within `SIZE` of memory"},
 			&cli.StringFlag{Name: "history-size", Usage: "for a server: keep up to `SIZE` of history; by default 64M, or the database's size if that is more"},
 		}, serverFlags()...),
 		Action: runMount,
@@ -62,16 +67,25 @@ func runMount(c *cli.Context) error {
 	}
 	cfg := mount.Config{Source: c.Args().Get(0), Dir: c.Args().Get(1), Store: opts}
 	cfg.Names, cfg.AllowOther, cfg.Careful = c.Bool("names"), c.Bool("allow-other"), c.Bool("careful")
+	if cfg.MemoryBudget, err = sizeOption(c, "memory"); err != nil {
+		return err
+	}
 	return launch(c, cfg, func(cfg mount.Config, ready func(mount.Ready)) error { return mount.Serve(c.Context, cfg, ready) },
-		func(r mount.Ready) {
-			for _, warning := range r.Warnings {
-				say("warning: %s", warning)
-			}
-			say("mounted on %s (%s); see %s", cfg.Dir, r.Format, filepath.Join(cfg.Dir, ".rowfs/help"))
-			if r.Mode != "read-write" && !opts.ReadOnly {
-				say("%s", r.Mode)
-			}
-		})
+		func(r mount.Ready) { announceMount(cfg, r) })
+}
+
+func announceMount(cfg mount.Config, r mount.Ready) {
+	for _, warning := range r.Warnings {
+		say("warning: %s", warning)
+	}
+	if r.IsBundle {
+		say("mounted on %s (%s, read-only); see %s", cfg.Dir, r.Format, filepath.Join(cfg.Dir, ".rowfs/databases"))
+		return
+	}
+	say("mounted on %s (%s); see %s", cfg.Dir, r.Format, filepath.Join(cfg.Dir, ".rowfs/help"))
+	if r.Mode != "read-write" && !cfg.Store.ReadOnly {
+		say("%s", r.Mode)
+	}
 }
 
 // launch runs serve here with --foreground, and otherwise in a daemon. Either way announce runs
@@ -103,7 +117,11 @@ func launch(c *cli.Context, cfg mount.Config, serve func(mount.Config, func(moun
 	if cfg.Store.Progress = progress; c.Bool("foreground") {
 		return serve(cfg, ready)
 	}
-	r, err := mount.Spawn(c.Context, log, progress)
+	var input *os.File
+	if cfg.Source == source.Stdin {
+		input = os.Stdin
+	}
+	r, err := mount.SpawnReading(c.Context, input, log, progress)
 	if r != nil {
 		ready(*r)
 	}

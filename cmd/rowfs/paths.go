@@ -27,8 +27,9 @@ func pathInTree(dirArg, mountPoint string, below []string, pathArg string) []str
 		cleaned = path.Join(mountPoint, path.Join(below...), cleaned)
 	}
 	if path.IsAbs(cleaned) || strings.HasPrefix(cleaned, path.Clean(dirArg)+"/") {
-		if same, inside, _ := mount.Locate(cleaned); same == mountPoint {
-			names = inside
+		dir, below, err := mount.Locate(cleaned)
+		if inside, ok := strings.CutPrefix(path.Join(dir, path.Join(below...))+"/", mountPoint+"/"); ok && err == nil {
+			names = splitPath(inside)
 		}
 	}
 	if len(names) >= 3 && names[0] == fusefs.MetaDir { // in a past tree or a transaction

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"path/filepath"
 	"strings"
 	"time"
 
@@ -51,10 +52,16 @@ func parseSide(arg string) (s side, err error) {
 			s.source, s.at = arg[:i], arg[i+1:]
 		}
 	}
-	dir, below, err := mount.Locate(s.source)
-	if source.IsServer(s.source) || errors.Is(err, mount.ErrNotMounted) && !isDirectory(s.source) {
+	if s.source == source.Stdin || source.IsServer(s.source) {
 		return s, nil
-	} else if err != nil {
+	}
+	dir, below, err := locateDatabase(s.source)
+	switch {
+	case errors.Is(err, mount.ErrNotMounted) && isDirectory(s.source):
+		return s, fmt.Errorf("%w; if it holds databases, name one, or let rowfs mount find them all", err)
+	case errors.Is(err, mount.ErrNotMounted):
+		return s, nil
+	case err != nil:
 		return s, err
 	}
 	s.source, s.isMount, s.tree, s.path = dir, true, []string{}, below
@@ -64,6 +71,19 @@ func parseSide(arg string) (s side, err error) {
 		s.tree = []string{fusefs.MetaDir, "at", s.at}
 	}
 	return s, nil
+}
+
+// locateDatabase is mount.Locate, but in a bundle it gives a database's own directory as the mount point.
+func locateDatabase(path string) (dir string, below []string, err error) {
+	dir, below, err = mount.Locate(path)
+	if err != nil {
+		return "", nil, err
+	}
+	depth, fault, err := fusefs.DatabaseIn(dir, below)
+	if fault != "" {
+		say("warning: %s: %s", path, fault)
+	}
+	return filepath.Join(dir, filepath.Join(below[:depth]...)), below[depth:], err
 }
 
 func isDirectory(path string) bool {

@@ -1,10 +1,13 @@
 package source
 
 import (
+	"regexp"
 	"strings"
 
 	"rowfs/codec"
 	"rowfs/codec/jsonscan"
+	"rowfs/store/ovsfile"
+	"rowfs/store/source/internal/packing"
 )
 
 const (
@@ -15,35 +18,62 @@ const (
 
 const supported = "rowfs opens OVSDB logs and OrientDB exports"
 
-// foreign are formats that people may well have instead, by their magic bytes.
-var foreign = []struct {
-	offset      int
-	magic, what string
-}{
-	{0, "PK\x03\x04", "a zip archive, such as OrientDB's BACKUP DATABASE makes; restore it and run EXPORT DATABASE, or unpack it"},
-	{257, "ustar", "a tar archive; unpack it, and name the database file inside"},
-	{0, "\xfd7zXZ\x00", "compressed with xz; unpack it first"},
-	{0, "BZh", "compressed with bzip2; unpack it first"},
-	{0, "\x28\xb5\x2f\xfd", "compressed with zstd; unpack it first"},
-	{0, "\x1f\x8b", "gzipped twice; unpack it once"},
-	{0, "SQLite format 3", "an SQLite database; " + supported},
-	{0, "version https://git-lfs", "a Git LFS pointer; fetch the real file with git lfs pull"},
-}
+const mountIt = "rowfs mount shows the databases in it"
 
+// foreignFormat names a format that people may well have instead, by its magic bytes.
 func foreignFormat(head string) string {
-	for _, other := range foreign {
-		if strings.HasPrefix(head[min(other.offset, len(head)):], other.magic) {
-			return other.what
-		}
+	switch compression := packing.CompressionOf(head); {
+	case packing.IsZip(head):
+		return "a zip archive; " + mountIt + ". If OrientDB's BACKUP DATABASE made it, restore it and run EXPORT DATABASE"
+	case packing.IsTar(head):
+		return "a tar archive; " + mountIt
+	case compression != nil:
+		return compression.Adjective + ", and compressed once more around that; unpack it once"
+	case strings.HasPrefix(head, "SQLite format 3"):
+		return "an SQLite database; " + supported
+	case strings.HasPrefix(head, "version https://git-lfs"):
+		return "a Git LFS pointer; fetch the real file with git lfs pull"
 	}
 	return ""
 }
 
-// detect returns a file's format by its first bytes, or else what it is and what to do.
-func detect(head string) (f *format, instead string) {
+// recognise returns the format of a stream, or else what it is and what to do.
+func recognise(s *packing.Stream) (f *format, instead string) {
+	head := s.Peek(sniffSize)
 	if what := foreignFormat(head); what != "" {
 		return nil, what
 	}
+	if f, instead = detect(head); f == nil && ovsfile.IsPartOfLog(s.Peek(sniffSize+searchSize)) {
+		return ovsdbLog, ""
+	}
+	return f, instead
+}
+
+// recogniseMember is recognise for one of a bundle's many files. A log without its start is looked for only in
+// what looks like rows, and needs a whole record: the logs of programs quote rows and headers too.
+func recogniseMember(s *packing.Stream) *format {
+	head := s.Peek(sniffSize)
+	if foreignFormat(head) != "" {
+		return nil
+	}
+	f, _ := detect(head)
+	if f == ovsdbLog && !logStart.MatchString(head) {
+		f = nil
+	}
+	mayBeCut := f == nil && (strings.Contains(head, `["uuid","`) || strings.Contains(head, `["map",[`) || strings.Contains(head, "\nOVSDB "))
+	if mayBeCut && logHeader.MatchString(s.Peek(searchSize)) {
+		return ovsdbLog
+	}
+	return f
+}
+
+var (
+	logStart  = regexp.MustCompile(`^(\x{feff})?\s*OVSDB (JSON|CLUSTER) \d`)
+	logHeader = regexp.MustCompile(`\nOVSDB (JSON|CLUSTER) \d+ [0-9a-f]{40}\r?\n\{`)
+)
+
+// detect returns an unpacked file's format by its first bytes, or else what it is and what to do.
+func detect(head string) (f *format, instead string) {
 	if codec.IsUTF16(head) {
 		head = strings.ReplaceAll(head[2:], "\x00", "") // enough to recognise ASCII
 	}
@@ -55,6 +85,8 @@ func detect(head string) (f *format, instead string) {
 		return ovsdbLog, ""
 	case strings.Trim(text, "\x00") == "":
 		return nil, "filled with NUL bytes where a database should start; restore it from a backup"
+	case printedForm(text) != "":
+		return nil, printedForm(text)
 	case text[0] != '{':
 		return nil, "in no known format; " + supported
 	}
