@@ -54,7 +54,7 @@ func main() {
 		{"load-log", loadLog}, {"load-export", loadExport}, {"grep", grep}, {"dump", dump}, {"edit", edit},
 		{"ls", list}, {"past", past}, {"follow", follow}, {"find", find}, {"churn", churn},
 		{"southbound", southbound}, {"diff", compare}, {"history", history}, {"names", standIns}, {"walk", walk}, {"check", checkExport},
-		{"growth", growth}, {"scale", scale},
+		{"bundle", bundle}, {"growth", growth}, {"scale", scale},
 	} {
 		if must(regexp.MatchString(*only, b.name)) {
 			b.run()
