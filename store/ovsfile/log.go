@@ -126,11 +126,7 @@ func (l *log) read(ctx context.Context, size int64, progress store.Progress) (*s
 	if err := l.readFirst(size); err != nil {
 		return nil, err
 	}
-	s, err := l.extend(ctx, nil, size, progress, nil)
-	if errors.Is(err, errIrregular) {
-		s, err = l.extend(ctx, nil, size, progress, nil)
-	}
-	return s, err
+	return l.extend(ctx, nil, size, progress, nil)
 }
 
 // startsClustered is false after a read error, which recurs when the first record is read.
@@ -162,7 +158,10 @@ func (l *log) readFirst(size int64) error {
 // extend reads the records between the known end and size, starting from the state before them
 // or, the first time, from nil.
 func (l *log) extend(ctx context.Context, from *store.Snapshot, size int64, progress store.Progress, visit func(*store.Commit)) (*store.Snapshot, error) {
-	p := l.newPlayer(from, visit)
+	return l.playing(from, visit, func(p *player) (*store.Snapshot, error) { return l.extendWith(ctx, p, size, progress) })
+}
+
+func (l *log) extendWith(ctx context.Context, p *player, size int64, progress store.Progress) (*store.Snapshot, error) {
 	end, tail := size, (*store.Problem)(nil)
 	if l.raft != nil {
 		var err error
@@ -171,10 +170,6 @@ func (l *log) extend(ctx context.Context, from *store.Snapshot, size int64, prog
 		}
 	}
 	for r := range p.scan(ctx, end) {
-		if p.bulk != nil && r.err != nil && p.bulk.IsInRecord() {
-			l.irregular.Store(true)
-			return nil, errIrregular
-		}
 		_, isFault := errors.AsType[*ovslog.Fault](r.err)
 		if _, isSyntax := errors.AsType[*codec.SyntaxError](r.err); r.err != nil && !isFault {
 			if !isSyntax && !frame.IsDamage(r.err) {
@@ -187,24 +182,7 @@ func (l *log) extend(ctx context.Context, from *store.Snapshot, size int64, prog
 		if err != nil {
 			return nil, err
 		}
-		l.mu.Lock()
-		if r.number == len(l.entries) {
-			if r.number == cap(l.entries) { // append would grow a long log's by little, and often
-				l.entries = slices.Grow(l.entries, r.number)
-			}
-			l.entries, l.end = append(l.entries, entry{offset: r.Offset, role: transaction}), r.End
-		}
-		e := &l.entries[r.number]
-		if e.date, e.comment = r.txn.Date, r.txn.Comment; e.role != newSchema || r.number == 0 {
-			e.tallies = l.tallies.number(p.tallies)
-		}
-		if v != nil {
-			l.problems = append(l.problems, store.Problem{Record: r.number, Offset: r.Offset, Violation: v})
-		}
-		if r.txn.IsDiff && r.txn.Oversize && (len(l.oversize) == 0 || l.oversize[len(l.oversize)-1] < r.number) {
-			l.oversize = append(l.oversize, r.number)
-		}
-		l.mu.Unlock()
+		l.note(r, p.tallies, v)
 		if r.number%1024 == 0 {
 			progress.Report("reading", r.End, size)
 		}
@@ -216,6 +194,31 @@ func (l *log) extend(ctx context.Context, from *store.Snapshot, size int64, prog
 		return nil, err
 	}
 	return p.finish(), nil
+}
+
+// note keeps what the history needs of a record that has been played. v is why it was skipped, or nil.
+func (l *log) note(r *decoded, tallies []store.Tally, v *store.Violation) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if r.number == len(l.entries) {
+		if r.number == cap(l.entries) { // append would grow a long log's by little, and often
+			l.entries = slices.Grow(l.entries, r.number)
+		}
+		l.entries, l.end = append(l.entries, entry{offset: r.Offset, role: transaction}), r.End
+	}
+	e := &l.entries[r.number]
+	e.date, e.comment = r.txn.Date, r.txn.Comment
+	if !r.replacesSchema() {
+		e.tallies = l.tallies.number(tallies)
+	}
+	// A second pass, after bulk loading was given up, meets the same records again.
+	isNew := len(l.oversize) == 0 || l.oversize[len(l.oversize)-1] < r.number
+	if r.txn.IsDiff && r.txn.Oversize && isNew {
+		l.oversize = append(l.oversize, r.number)
+	}
+	if v != nil {
+		l.problems = append(l.problems, store.Problem{Record: r.number, Offset: r.Offset, Violation: v})
+	}
 }
 
 // appended notes a record that this process wrote, and returns its number.
@@ -244,14 +247,17 @@ func (l *log) Replay(ctx context.Context, from *store.Snapshot, last int, visit 
 	if from != nil && visit == nil && !l.irregular.Load() && (last-from.Txn)*bulkSpeed > last {
 		from = nil
 	}
-	p := l.newPlayer(from, visit)
+	return l.playing(from, visit, func(p *player) (*store.Snapshot, error) { return l.replayWith(ctx, p, last) })
+}
+
+func (l *log) replayWith(ctx context.Context, p *player, last int) (*store.Snapshot, error) {
 	_, end := l.entriesFrom(last + 1)
 	for r := range p.scan(ctx, end) {
 		if _, isFault := errors.AsType[*ovslog.Fault](r.err); r.err != nil && !isFault {
 			return nil, fmt.Errorf("record %d has changed since it was read: %w", r.number, r.err)
 		}
 		if _, err := p.play(r); err != nil {
-			return l.Replay(ctx, from, last, visit)
+			return nil, err
 		}
 	}
 	if err := ctx.Err(); err != nil {

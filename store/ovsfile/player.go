@@ -39,6 +39,9 @@ func (p *player) model() *ovsdb.Model { return ovsdb.ModelOf(&p.draft.Snapshot) 
 func (p *player) scan(ctx context.Context, end int64) iter.Seq[*decoded] {
 	return func(yield func(*decoded) bool) {
 		for r := range p.log.scan(ctx, p.model(), p.next, end) {
+			if p.bulk != nil && r.err != nil && p.bulk.IsInRecord() {
+				r.err = errIrregular // rows that it has previewed cannot be taken back
+			}
 			if r.isPreview && p.bulk != nil {
 				p.bulk.Preview(r.txn.Rows)
 			} else if !r.isPreview && !yield(r) {
@@ -48,27 +51,34 @@ func (p *player) scan(ctx context.Context, end int64) iter.Seq[*decoded] {
 	}
 }
 
-// errIrregular means that playing must start again, which it will then do record by record.
+// errIrregular ends a player that has been loading in bulk.
 var errIrregular = errors.New("the log cannot be loaded in bulk")
+
+// playing runs work with a new player. If that cannot load the log in bulk, it runs it again with one that
+// replays, as all later players of the log do.
+func (l *log) playing(from *store.Snapshot, visit func(*store.Commit), work func(*player) (*store.Snapshot, error)) (*store.Snapshot, error) {
+	s, err := work(l.newPlayer(from, visit))
+	if errors.Is(err, errIrregular) {
+		l.irregular.Store(true)
+		return work(l.newPlayer(from, visit))
+	}
+	return s, err
+}
 
 // play applies one record, or skips it as the server would and returns why.
 func (p *player) play(r *decoded) (*store.Violation, error) {
 	if p.bulk == nil {
 		return p.replay(r), nil
 	}
-	if r.role == newSchema && r.number > 0 {
+	if r.replacesSchema() {
 		p.draft, p.bulk = store.NewSnapshot(r.model.Schema, p.log).Draft(0), ovsdb.NewBulk(r.model)
 	}
 	if p.draft.Txn = r.number; r.err != nil || r.converts() || r.hasTxn && !p.bulk.Apply(r.txn) {
-		p.log.irregular.Store(true)
 		return nil, errIrregular
 	}
 	p.tallies = p.bulk.TakeTallies()
 	return nil, nil
 }
-
-// converts reports whether a record keeps the rows under a new schema.
-func (r *decoded) converts() bool { return r.role == newSchema && !r.hasTxn && r.number > 0 }
 
 func (p *player) finish() *store.Snapshot {
 	if p.bulk != nil {

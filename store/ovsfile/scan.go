@@ -32,6 +32,18 @@ type decoded struct {
 	isPreview bool
 }
 
+// isStart reports whether a record is the file's first. In a clustered file that is also the first record with
+// rows, as the snapshot is in the header.
+func (d *decoded) isStart() bool { return d.number == 0 }
+
+// addsToState reports whether a record's rows go on top of what there is, and so can be previewed.
+func (d *decoded) addsToState() bool { return d.role == transaction || d.isStart() }
+
+func (d *decoded) replacesSchema() bool { return d.role == newSchema && !d.isStart() }
+
+// converts reports whether a record keeps the rows under a new schema.
+func (d *decoded) converts() bool { return d.replacesSchema() && !d.hasTxn }
+
 type batch struct {
 	records []decoded
 	ready   chan struct{}
@@ -150,7 +162,7 @@ func (l *log) batches(model *ovsdb.Model, number int, end int64, spare spares) i
 					}
 					entries = entries[1:]
 				}
-				if d.model = model; len(d.Body) >= largeRecord && (d.role == transaction || number == 0) {
+				if d.model = model; len(d.Body) >= largeRecord && d.addsToState() {
 					// What comes before it must be applied before its previews are.
 					if !yield(b) {
 						return
