@@ -4,14 +4,9 @@ import (
 	"cmp"
 	"context"
 	"sync"
-	"time"
 
 	"rowfs/store"
 )
-
-// pollInterval keeps a follower well within 200 ms. A few stats per interval cost next to nothing,
-// and unlike inotify they see changes on network file systems and through replaced symlinks.
-const pollInterval = 40 * time.Millisecond
 
 // Source is what the file backends share: the file that has the name now, whether it may still be
 // written, and the watching for changes. Apart from Refusal and Status, its methods need the DB's lock.
@@ -102,13 +97,13 @@ func (s *Source) Follow(follower Follower) {
 	var ctx context.Context
 	ctx, s.stop = context.WithCancel(context.Background())
 	s.polling.Go(func() {
-		ticker := time.NewTicker(pollInterval)
-		defer ticker.Stop()
-		for {
-			select {
-			case <-ctx.Done():
-				return
-			case <-ticker.C:
+		w := newWatcher()
+		defer w.close()
+		for more := true; more; more = w.await(ctx) {
+			// A file is looked at once it is watched, so that no change falls between.
+			for looked := (*File)(nil); looked != s.File() && ctx.Err() == nil; {
+				looked = s.File()
+				w.watch(looked)
 				s.DB.Exclusively(func() { s.poll(ctx, follower) })
 			}
 		}
