@@ -66,6 +66,9 @@ func (c *Client) Preview() (Reply, error) { return replyOf(c.control.Preview()) 
 // Changes returns what has been done in the transaction, unchecked and without consequences.
 func (c *Client) Changes() (Reply, error) { return replyOf(c.control.Changes()) }
 
+// Meanwhile says what has happened to the live tree since the transaction began; "" if nothing is known to have.
+func (c *Client) Meanwhile() string { return c.control.Meanwhile() }
+
 // Commit commits the transaction. After an error it is still open.
 func (c *Client) Commit(message string) (Reply, error) { return replyOf(c.control.Commit(message)) }
 

@@ -115,7 +115,7 @@ func (f Field) References(yield func(*codec.Type, codec.ID) bool) {
 // names it prints them by name.
 func (s *Snapshot) Text(names bool, find Finder) fieldtext.Codec {
 	c := fieldtext.Codec{Resolve: func(typ *codec.Type, text string) (codec.ID, bool) { return s.resolve(typ, text, find) }}
-	c.Zone = s.Schema.Zone
+	c.Ambiguity, c.Zone = s.sharedReference, s.Schema.Zone
 	if names {
 		c.Name = s.referenceName
 	}

@@ -23,6 +23,8 @@ type Codec struct {
 	Name func(t *codec.Type, id codec.ID) (string, bool)
 	// Resolve, if set, finds the row that a name in a reference stands for.
 	Resolve func(t *codec.Type, name string) (codec.ID, bool)
+	// Ambiguity, if set, says which rows share a name that Resolve does not find; "" if there are not several.
+	Ambiguity func(t *codec.Type, name string) string
 	// Zone, if set, is where times are printed, and read unless they have an offset. Otherwise it is UTC.
 	Zone *time.Location
 }

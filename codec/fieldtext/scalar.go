@@ -93,6 +93,11 @@ func (c Codec) parseRef(text string, t *codec.Type) (codec.Value, error) {
 	if id, ok := codec.ParseID(text, t.Kind); ok {
 		return codec.Value{Kind: t.Kind, ID: id}, nil
 	}
+	if c.Ambiguity != nil {
+		if rows := c.Ambiguity(t, text); rows != "" {
+			return codec.Value{}, errors.New("is ambiguous: " + rows)
+		}
+	}
 	switch {
 	case t.Table != "":
 		return codec.Value{}, fmt.Errorf("is neither an id nor the name of a row of %s", t.Table)

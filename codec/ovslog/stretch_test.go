@@ -32,6 +32,9 @@ func TestSeveralCoresReadWhatOneDoes(t *testing.T) {
 		`{"_uuid":{"a":{}` + strings.Repeat(`,"`+id(1)+`":{}`, 9000) + `}}`,
 	} {
 		for _, at := range []int{5000, rows - 1} {
+			if testing.Short() && at == rows-1 {
+				continue
+			}
 			text := "{" + table("A", odd, at) + `,"_date":5,` + table("B", "{}", 0) + "}"
 			want, wantErr := new(Decoder).Txn(schema, text)
 			var previewed []Patch

@@ -30,6 +30,13 @@ func (c Comparison) Diff(before, after *store.Snapshot) ([]byte, error) {
 		return nil, errLongPath
 	}
 	filters := [2]*filter{newFilter(before, c.Path), newFilter(after, c.Path)}
+	for i, s := range [...]*store.Snapshot{before, after} {
+		if t := s.Schema.Table(filters[i].table); t != nil && len(filters[i].ids) == 0 {
+			if v := s.SharedName(filename.Decode(filters[i].row), t); v != nil {
+				return nil, v
+			}
+		}
+	}
 	if !filters[0].known && !filters[1].known {
 		return nil, store.Violate(store.Missing, "path", "neither side has %s", strings.Join(c.Path, "/"))
 	}

@@ -102,6 +102,9 @@ func (s *settler) refer(from store.Key, c *ovslog.Column, a *ovslog.Atom, id cod
 		s.orphans = append(s.orphans, i)
 	case added && s.draft.Touched()[i].New == nil && s.dangling == nil:
 		s.dangling = s.draft.Violate(store.Invalid, from, c.Name, "strong reference", "%s has no row %s", a.Ref.Name, id.Format(codec.UUID))
+		if s.live && id == (codec.ID{}) { // the default of a column that cannot be empty
+			s.dangling.Detail = "it must refer to a row of " + a.Ref.Name + "; insert the row and set this field together, with rowfs txn"
+		}
 	}
 }
 

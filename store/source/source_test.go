@@ -112,6 +112,9 @@ func TestACutAtAnyByteGivesThePrefix(t *testing.T) {
 			must(0, db.Close(t.Context(), nil))
 			whole := must(os.ReadFile(path))
 			for size := range len(whole) + 1 {
+				if testing.Short() && size%11 != 0 && !slices.Contains(ends, size) {
+					continue
+				}
 				must(0, os.WriteFile(path, whole[:size], 0o600))
 				if size < ends[0] {
 					if status, err := Check(t.Context(), path, options); err == nil && len(status.Problems) == 0 && !bytes.HasSuffix(whole[:size], []byte("}}}}}\n")) {

@@ -118,6 +118,12 @@ func (c *Client) Preview() (Reply, error) { return c.ask(Request{Verb: Preview})
 // Changes returns what has been done in the transaction, unchecked and without consequences.
 func (c *Client) Changes() (Reply, error) { return c.ask(Request{Verb: Changes}) }
 
+// Meanwhile says what has happened to the live tree since the transaction began; "" if nothing is known to have.
+func (c *Client) Meanwhile() string {
+	reply, _ := c.ask(Request{Verb: Meanwhile}) // a daemon of release 0.1.0 cannot tell
+	return reply.Meanwhile
+}
+
 // Commit commits the transaction. After an error it is still open.
 func (c *Client) Commit(message string) (Reply, error) {
 	return c.ask(Request{Verb: Commit, Message: message})

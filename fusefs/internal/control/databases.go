@@ -39,7 +39,7 @@ func DatabaseIn(mountPoint string, below []string) (depth int, fault string, err
 	list := filepath.Join(mountPoint, MetaDir, DatabasesFile)
 	text, err := os.ReadFile(list)
 	if err != nil {
-		return 0, "", nil //nolint:nilerr // it is no bundle, or the question that follows fails with the reason
+		return 0, "", nil // it is no bundle, or the question that follows fails with the reason
 	}
 	path := strings.Join(below, "/") + "/"
 	for line := range strings.Lines(string(text)) {

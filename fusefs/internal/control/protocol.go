@@ -52,13 +52,14 @@ type Verb string
 
 // The verbs. Those from Preview to End are about the transaction that Begin has opened.
 const (
-	Begin   Verb = "begin"
-	Preview Verb = "preview"
-	Changes Verb = "changes"
-	Commit  Verb = "commit"
-	End     Verb = "end"
-	Revert  Verb = "revert"
-	Restore Verb = "restore"
+	Begin     Verb = "begin"
+	Preview   Verb = "preview"
+	Changes   Verb = "changes"
+	Meanwhile Verb = "meanwhile"
+	Commit    Verb = "commit"
+	End       Verb = "end"
+	Revert    Verb = "revert"
+	Restore   Verb = "restore"
 )
 
 // Request is one question to the daemon.
@@ -91,6 +92,8 @@ type Reply struct {
 	Refused []string
 	// Notes say what else the result goes without.
 	Notes []string
+	// Meanwhile says what has happened to the live tree since the transaction began; "" if nothing.
+	Meanwhile string
 	// End and Gap are those of a log.
 	End changelog.Position
 	Gap bool

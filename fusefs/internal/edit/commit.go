@@ -24,6 +24,7 @@ type Refusal struct {
 // refuse reports err, unless it is nil, and returns it.
 func (e *Editor) refuse(site Site, text []byte, err error) error {
 	if err != nil {
+		err = explained(e.Current(), site, err)
 		e.cfg.Refused(Refusal{site.Path, site.Who, text, err})
 	}
 	return err

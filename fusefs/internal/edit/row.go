@@ -25,7 +25,7 @@ func (e *Editor) Mkdir(site Site) (tree.Place, error) {
 	insert := &save{editor: e, file: tree.File{Dir: site.Dir, NewRow: site.Name}}
 	if _, err := e.commit(change{site: site, verb: "inserted", reach: collectRows, apply: insert.insertRow}); err != nil {
 		if _, isID := codec.ParseID(site.Name, schema.IDKind); isID || store.HasCause(err, store.Invalid) {
-			err = fmt.Errorf("%w (to bring a deleted row back, use rowfs restore)", err)
+			err = fmt.Errorf("%w (to bring a deleted row back, use rowfs restore)", explained(e.Current(), site, err))
 		}
 		return tree.Place{}, e.refuse(site, nil, err)
 	}

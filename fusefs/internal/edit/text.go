@@ -255,7 +255,10 @@ func hasNoPlaceForName(edit store.Edit) bool {
 // withName makes a new row answer to the name that it was created under.
 func withName(d *store.Draft, edit store.Edit, name string) ([]store.Assignment, error) {
 	table, given := edit.Table, nameGivenAt(edit)
-	if other, taken := d.Find(table, table.Names, name, nil); taken {
+	if shared := d.SharedName(name, table); shared != nil {
+		shared.Cause = store.Duplicate
+		return nil, shared
+	} else if other, taken := d.Find(table, table.Names, name, nil); taken {
 		return nil, d.Violate(store.Duplicate, edit.Key, table.NameField, "row name",
 			"%s has this name too, so it would not lead to the new row; create that under an id", d.Describe(other))
 	}

@@ -99,6 +99,8 @@ func (c *conversation) serveTxn(request control.Request) (control.Reply, error) 
 	switch request.Verb {
 	case control.Changes:
 		return c.txn.changes(), nil
+	case control.Meanwhile:
+		return control.Reply{Meanwhile: c.txn.meanwhile()}, nil
 	case control.Preview:
 		return c.txn.finish(c.txn.preview)
 	case control.Commit:

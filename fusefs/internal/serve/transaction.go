@@ -24,6 +24,11 @@ type transaction struct {
 	txn    *store.Txn
 	editor *edit.Editor
 	name   string
+	// began is the live database's last transaction at the start.
+	began struct {
+		history store.History
+		txn     int
+	}
 
 	mu      sync.Mutex // guards refused; taken last
 	refused []string
@@ -31,6 +36,8 @@ type transaction struct {
 
 func (f *FS) begin(owner vfs.Caller) *transaction {
 	t := &transaction{fs: f, txn: f.db.Begin()}
+	live := f.db.Current()
+	t.began.history, t.began.txn = live.History, live.Txn
 	cfg := f.editorConfig(t.txn)
 	cfg.Access = func() vfs.Attr { return vfs.Attr{Mode: 0o600, UID: owner.UID, GID: owner.GID} }
 	cfg.Refused = t.noteRefusal
@@ -65,6 +72,20 @@ func (t *transaction) changes() control.Reply {
 	t.settle()
 	changes := t.txn.Changes()
 	return control.Reply{Text: t.fs.diff(t.txn.Current(), changes), Summary: changelog.Summary(changes)}
+}
+
+// meanwhile is Reply.Meanwhile.
+func (t *transaction) meanwhile() string {
+	t.fs.AwaitSaves()
+	switch live := t.fs.db.Current(); {
+	case live.History != t.began.history:
+		return "its source was replaced"
+	case live.Txn == t.began.txn+1:
+		return fmt.Sprintf("transaction %d", live.Txn)
+	case live.Txn != t.began.txn:
+		return fmt.Sprintf("transactions %d to %d", t.began.txn+1, live.Txn)
+	}
+	return ""
 }
 
 // finish runs a preview or a commit, unless a save has been lost on the way.

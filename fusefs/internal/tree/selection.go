@@ -34,6 +34,8 @@ func Select(t Tree, names []string, jsonl bool) (Report, error) {
 		err = errors.Join(err, errors.ErrUnsupported)
 	}
 	switch {
+	case err != nil && t.SharedName(names...) != nil:
+		return nil, t.SharedName(names...)
 	case err != nil || s.place.IsMeta:
 		return nil, fmt.Errorf("there is no table, row or field %s", path.Join(names...))
 	case jsonl && (s.place.Table == "" || s.field != ""):

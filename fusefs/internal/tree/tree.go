@@ -94,6 +94,22 @@ func (t Tree) Walk(names []string) (Item, error) {
 	return item, nil
 }
 
+// SharedName says why a path from the root leads nowhere, if that is because several rows have the name in it.
+func (t Tree) SharedName(names ...string) error {
+	if len(names) < 2 {
+		return nil
+	}
+	table := t.Schema.Table(filename.Decode(names[0]))
+	if table == nil {
+		return nil
+	}
+	row, _ := CutExtension(t.Schema, names[1])
+	if v := t.Snapshot.SharedName(filename.Decode(row), table); v != nil {
+		return v
+	}
+	return nil
+}
+
 // Codec reads and prints the tree's values.
 func (t Tree) Codec() fieldtext.Codec { return t.Text(t.Names, t.Finder) }
 

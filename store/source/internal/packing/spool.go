@@ -46,7 +46,7 @@ func noRoom(err error) error {
 func (s *Spool) Add(ctx context.Context, from *Stream) (*io.SectionReader, error) {
 	start := s.size
 	for ctx.Err() == nil {
-		n, ended := io.ReadFull(from, s.buffer)
+		n, _ := io.ReadFull(from, s.buffer) // the stream keeps its error
 		if s.size+int64(n) > s.limit {
 			return nil, gunzip.TooLarge(s.limit)
 		}
@@ -54,7 +54,7 @@ func (s *Spool) Add(ctx context.Context, from *Stream) (*io.SectionReader, error
 			return nil, noRoom(err)
 		}
 		s.size += int64(n)
-		if ended != nil {
+		if n < len(s.buffer) {
 			return io.NewSectionReader(s.file, start, s.size-start), nil
 		}
 	}
