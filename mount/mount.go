@@ -70,6 +70,9 @@ func Serve(ctx context.Context, cfg Config, ready func(Ready)) (err error) {
 		point.undo()
 		return errors.Join(err, source.close(ctx, nil))
 	}
+	if point.covers {
+		description.Warnings = append(description.Warnings, cfg.Dir+" is not empty; what is in it is hidden until the unmount")
+	}
 	ready(description)
 	if os.Getenv("GOGC") == "" {
 		// It starts a collection, which the first command should not have to wait for.

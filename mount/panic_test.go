@@ -8,6 +8,7 @@ import (
 	"os"
 	"os/exec"
 	"strings"
+	"syscall"
 	"testing"
 	"time"
 
@@ -49,6 +50,10 @@ func TestMain(m *testing.M) {
 }
 
 func TestAPanicFailsOnlyItsRequest(t *testing.T) {
+	_, noHelper := fusermount()
+	if canMount := syscall.Access("/dev/fuse", 6) == nil && (os.Geteuid() == 0 || noHelper == nil); testing.Short() || !canMount && os.Getenv("CI") == "" {
+		t.Skip("this test needs FUSE")
+	}
 	ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
 	defer cancel()
 	dir := t.TempDir()

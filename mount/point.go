@@ -21,6 +21,8 @@ const fsType = "rowfs"
 type point struct {
 	dir     string   // absolute, without symlinks
 	created []string // deepest first
+	// covers means that the directory has something in it.
+	covers bool
 }
 
 func prepare(dir, from string) (*point, error) {
@@ -44,6 +46,11 @@ func prepare(dir, from string) (*point, error) {
 	if err := os.MkdirAll(p.dir, 0o777); err != nil {
 		p.undo()
 		return nil, fmt.Errorf("%s cannot be the mount point: %w", dir, err)
+	}
+	if inside, err := os.Open(p.dir); err == nil {
+		names, _ := inside.Readdirnames(1)
+		p.covers = len(names) > 0
+		_ = inside.Close()
 	}
 	return p, nil
 }

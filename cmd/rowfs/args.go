@@ -34,29 +34,56 @@ func flagNamed(command *cli.Command, name string) cli.DocGenerationFlag {
 	return nil
 }
 
+// unbundled takes apart short options that are written together, as in -pn1. A long option may have a single
+// dash too, so an argument that is one, or that has an unknown letter, stays as it is.
+func unbundled(command *cli.Command, arg string) []string {
+	name, _, _ := strings.Cut(arg[1:], "=")
+	if arg[1] == '-' || name == "help" || flagNamed(command, name) != nil {
+		return []string{arg}
+	}
+	var options []string
+	for i := 1; i < len(arg); i++ {
+		letter := arg[i : i+1]
+		flag := flagNamed(command, letter)
+		if flag == nil && letter != "h" {
+			return []string{arg}
+		}
+		options = append(options, "-"+letter)
+		if flag != nil && flag.TakesValue() && i+1 < len(arg) {
+			return append(options, arg[i+1:])
+		}
+	}
+	return options
+}
+
 // flagsFirst lets flags follow arguments, which the flag package does not.
 func flagsFirst(app *cli.App, args []string) []string {
 	if len(args) < 3 || app.Command(args[1]) == nil {
 		return args
 	}
 	command, flags, rest := app.Command(args[1]), slices.Clone(args[:2]), []string{"--"}
-	for i := 2; i < len(args); i++ {
-		switch arg := args[i]; {
+	wantsValue := false
+	for i, arg := range args[2:] {
+		switch {
+		case wantsValue:
+			flags, wantsValue = append(flags, arg), false
+			continue
 		case arg == "--":
-			return slices.Concat(flags, rest, args[i+1:])
-		case len(arg) < 2 || arg[0] != '-' || strings.HasPrefix(arg, "-@"): // a past state of standard input
+			return slices.Concat(flags, rest, args[2+i+1:])
+		case len(arg) < 2 || arg[0] != '-' || strings.HasPrefix(arg, "-@"): // the last is a past state of standard input
 			rest = append(rest, arg)
-		case arg == "-h" || arg == "--help":
-			return append(flags[:2], arg)
-		default:
-			flags = append(flags, arg)
-			if flag := flagNamed(command, strings.TrimLeft(arg, "-")); flag != nil && flag.TakesValue() {
-				if i++; i == len(args) {
-					return flags // and the parser says that the value is missing
-				}
-				flags = append(flags, args[i])
-			}
+			continue
 		}
+		for _, word := range unbundled(command, arg) {
+			if !wantsValue && (word == "-h" || word == "--help") {
+				return append(flags[:2], word)
+			}
+			flag := flagNamed(command, strings.TrimLeft(word, "-"))
+			flags, wantsValue = append(flags, word), !wantsValue && flag != nil && flag.TakesValue()
+		}
+	}
+	if wantsValue {
+		return flags // and the parser says that the value is missing
 	}
 	return append(flags, rest...)
 }

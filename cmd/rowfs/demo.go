@@ -100,6 +100,9 @@ func runDemo(c *cli.Context) error {
 		return errors.Join(err, os.RemoveAll(scratch))
 	}
 	return launch(c, mount.Config{Dir: dir, Store: store.Options{MaxSize: store.DefaultMaxSize}}, serve, func(r mount.Ready) {
+		for _, warning := range r.Warnings {
+			say("warning: %s", warning)
+		}
 		fmt.Printf("An example (%s) is mounted on %s. Try:\n\n", r.Format, codec.Printable(dir))
 		for line := range strings.Lines(strings.NewReplacer("DIR", shellWord(dir), "ROWFS", shellWord(os.Args[0])).Replace(demo.toTry)) {
 			fmt.Print("  " + line)

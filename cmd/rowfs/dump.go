@@ -23,7 +23,7 @@ Examples:
   rowfs dump --names conf.db | grep 10.0.0.5
   rowfs dump conf.db Port --jsonl | jq .tag`,
 		Flags:  readingFlags(&cli.BoolFlag{Name: "jsonl", Usage: "print a table's rows as JSON, one on each line"}),
-		Action: runDump,
+		Action: sourceFirst(runDump),
 	}
 }
 

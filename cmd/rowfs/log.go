@@ -37,7 +37,7 @@ Examples:
 			&cli.StringFlag{Name: "since", Usage: "leave out what is older than `TIME`, which may be a span such as 90m"},
 			&cli.StringFlag{Name: "until", Usage: "leave out what is newer than `TIME`"},
 		),
-		Action: runLog,
+		Action: sourceFirst(runLog),
 	}
 }
 

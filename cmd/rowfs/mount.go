@@ -55,6 +55,9 @@ func runMount(c *cli.Context) error {
 	if err := wantArgs(c, 2, 2); err != nil {
 		return err
 	}
+	if err := checkMountOrder(c); err != nil {
+		return err
+	}
 	opts, err := storeOptions(c)
 	if err != nil {
 		return err

@@ -29,7 +29,7 @@ Examples:
   rowfs restore m 41 Port/eth0
   rowfs restore m 2024-05-02T18:00:00Z Bridge/br0/ports --dry-run`,
 		Flags:  []cli.Flag{&cli.BoolFlag{Name: "dry-run", Aliases: []string{"n"}, Usage: "print the diff, consequences included, and commit nothing"}},
-		Action: runRestore,
+		Action: sourceFirst(runRestore),
 	}
 }
 

@@ -73,12 +73,22 @@ func runTxn(c *cli.Context) error {
 	if interactive {
 		say("this shell is in a transaction: `exit 0` commits it, `exit 1` discards it")
 	}
+	if c.Bool("dry-run") {
+		defer warnOfLiveChanges(client, c.Args().First())
+	}
 	for {
 		again, err := runOnce(c, client, dir, command, interactive)
 		if !again {
 			return err
 		}
 		say("you are back in the transaction: `exit 0` commits it, `exit 1` discards it")
+	}
+}
+
+func warnOfLiveChanges(client *fusefs.Client, dir string) {
+	if what := client.Meanwhile(); what != "" {
+		say("warning: the live tree changed while the command ran (%s), and that is no dry run; a path into %s leads out of the "+
+			"transaction, so use relative paths or $ROWFS_TXN. rowfs log shows who wrote, and rowfs revert undoes it", what, dir)
 	}
 }
 
