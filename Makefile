@@ -1,12 +1,12 @@
 PREFIX ?= /usr/local
-VERSION ?= 0.1.0
+VERSION ?= 0.2.0
 TESTFLAGS ?=
 FUZZTIME ?= 2m
 LINT_VERSION := v2.12.2
 LINT := .tools/lint-$(LINT_VERSION)/golangci-lint
 BUILD := CGO_ENABLED=0 go build -trimpath -ldflags '-s -w -X main.version=$(VERSION)'
 
-.PHONY: build demo test lint soak fuzz bench install dist clean go
+.PHONY: build demo test cover lint soak fuzz bench install dist clean go
 
 build: go
 	$(BUILD) -o bin/rowfs ./cmd/rowfs
@@ -15,12 +15,21 @@ go:
 	@command -v go >/dev/null || { echo 'Install Go 1.21 or later; it fetches the release that go.mod names.' >&2; exit 1; }
 
 demo: build
+	@integration/get-judges fuse
 	@bin/rowfs unmount demo 2>/dev/null || true
 	@bin/rowfs demo demo
 
 test: go
 	integration/get-judges
-	go test -count=1 -timeout 60m $(TESTFLAGS) ./...
+	go test -count=1 -timeout 90m $(TESTFLAGS) ./...; status=$$?; integration/get-judges report && exit $$status
+
+# The counts of the tests' own processes and of every run of the program are added up. Other users write some.
+cover: go
+	integration/get-judges
+	counts=$$(mktemp -d) && trap 'rm -rf "$$counts"' EXIT && chmod 1777 "$$counts" && \
+		ROWFS_COVERDIR=$$counts go test -count=1 -timeout 90m -covermode=atomic -coverpkg=./... $(TESTFLAGS) ./... -args -test.gocoverdir="$$counts" && \
+		go tool covdata textfmt -i="$$counts" -o cover.out && go tool covdata percent -i="$$counts"
+	@echo 'For the lines, run: go tool cover -html=cover.out'
 
 $(LINT):
 	GOBIN=$(CURDIR)/$(@D) go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(LINT_VERSION)
@@ -51,6 +60,7 @@ define place
 	bin/rowfs man | install -D -m 644 /dev/stdin "$(2)/share/man/man1/rowfs.1"
 	bin/rowfs completion bash | install -D -m 644 /dev/stdin "$(2)/share/bash-completion/completions/rowfs"
 	bin/rowfs completion zsh | install -D -m 644 /dev/stdin "$(2)/share/zsh/$(3)/_rowfs"
+	bin/rowfs completion fish | install -D -m 644 /dev/stdin "$(2)/share/fish/vendor_completions.d/rowfs.fish"
 	install -D -m 644 -t "$(2)/share/doc/rowfs" README.md
 	install -D -m 644 -t "$(2)/share/doc/rowfs/docs" docs/*.md
 endef
@@ -74,4 +84,4 @@ dist-%: build
 	rm -rf dist/$*
 
 clean:
-	rm -rf bin dist
+	rm -rf bin dist cover.out

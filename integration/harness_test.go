@@ -5,6 +5,7 @@ import (
 	"bytes"
 	"context"
 	"errors"
+	"flag"
 	"fmt"
 	"os"
 	"os/exec"
@@ -27,6 +28,8 @@ var (
 	projectDir string
 	binDir     string
 	underRace  bool
+	// coverDir, if set, gets the coverage of each run of the program.
+	coverDir = os.Getenv("ROWFS_COVERDIR")
 )
 
 func TestMain(m *testing.M) {
@@ -39,7 +42,13 @@ func TestMain(m *testing.M) {
 }
 
 func setUpAndRun(m *testing.M) (int, error) {
-	var err error
+	if flag.Parse(); testing.Short() {
+		return 0, nil // every test here needs the built program, and most need a mount and a judge
+	}
+	err := findMissingJudges()
+	if err != nil {
+		return 0, err
+	}
 	if projectDir, err = filepath.Abs(".."); err != nil {
 		return 0, err
 	}
@@ -50,19 +59,17 @@ func setUpAndRun(m *testing.M) (int, error) {
 	defer stopJudges()
 	info, _ := debug.ReadBuildInfo()
 	underRace = slices.Contains(info.Settings, debug.BuildSetting{Key: "-race", Value: "true"})
-	build := exec.Command("go", "build", "-race="+strconv.FormatBool(underRace), "-o", binDir, "../cmd/rowfs")
+	build := exec.Command("go", "build", "-race="+strconv.FormatBool(underRace), "-o", binDir)
+	if coverDir != "" {
+		build.Args = append(build.Args, "-cover", "-covermode=atomic", "-coverpkg=rowfs/...")
+	}
+	build.Args = append(build.Args, "../cmd/rowfs")
 	if output, err := build.CombinedOutput(); err != nil {
 		return 0, fmt.Errorf("building rowfs: %w\n%s", err, output)
 	}
 	path := strings.Join([]string{binDir, filepath.Join(projectDir, ".tools/bin"), os.Getenv("PATH"), "/usr/sbin", "/sbin"}, ":")
 	if err := errors.Join(os.Setenv("PATH", path), os.Setenv("LC_ALL", "C.UTF-8"), os.Chmod(binDir, 0o755)); err != nil {
 		return 0, err
-	}
-	if _, err := os.Stat("/dev/fuse"); err != nil {
-		return 0, fmt.Errorf("the tests mount for real: %w", err)
-	}
-	if _, err := exec.LookPath("ovsdb-tool"); err != nil {
-		return 0, fmt.Errorf("make test, or integration/get-judges, gets the judges: %w", err)
 	}
 	syscall.Umask(0o022)
 	return m.Run(), nil
@@ -132,7 +139,8 @@ func (e *env) sub(name string, f func(*env)) {
 func (e *env) unmountAll() {
 	for line := range strings.Lines(e.read("/proc/self/mountinfo")) {
 		if dir := strings.ReplaceAll(strings.Fields(line)[4], `\040`, " "); strings.HasPrefix(dir, e.dir+"/") {
-			if _, code := e.try(`rowfs unmount "$1" || umount -l "$1" || fusermount3 -uz "$1"`, dir); code != 0 {
+			// Root may have no helper, and naming that as a command would skip this clean-up.
+			if _, code := e.try(`rowfs unmount "$1" || umount -l "$1" || /bin/fusermount3 -uz "$1"`, dir); code != 0 {
 				e.Errorf("%s stays mounted", dir)
 			}
 		}
@@ -201,10 +209,11 @@ func (e *env) exists(name string) bool {
 }
 
 func (e *env) command(ctx context.Context, name string, args ...string) *exec.Cmd {
+	e.needs(name + " " + strings.Join(args, " "))
 	command := exec.CommandContext(ctx, name, args...)
 	command.Dir, command.WaitDelay = e.dir, 5*time.Second
 	command.Env = append(command.Environ(), "GORACE=atexit_sleep_ms=0 log_path="+e.path("race"), "TMPDIR="+e.dir,
-		"OVS_RUNDIR="+e.dir, "OVN_RUNDIR="+e.dir, "OVS_LOGDIR="+e.dir, "OVS_DBDIR="+e.dir, "OVS_SYSCONFDIR="+e.dir)
+		"OVS_RUNDIR="+e.dir, "OVN_RUNDIR="+e.dir, "OVS_LOGDIR="+e.dir, "OVS_DBDIR="+e.dir, "OVS_SYSCONFDIR="+e.dir, "GOCOVERDIR="+coverDir)
 	return command
 }
 

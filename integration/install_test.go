@@ -22,7 +22,7 @@ func TestInstalling(t *testing.T) {
 		"fuse3\nCGO_ENABLED=0\nGOARCH=amd64\nCGO_ENABLED=0\nGOARCH=arm64\n")
 	for _, prefix := range []string{"a prefix", "tar", "deb/usr"} {
 		output := e.sh(`export PATH="$PWD/$1/bin:$PATH"; rowfs --version; rowfs demo m >/dev/null; echo 42 > m/Port/eth0/tag; rowfs log m -n 1; rowfs unmount m
-			man -M "$1/share/man" rowfs; ls "$1"/share/bash-completion/completions/rowfs "$1"/share/zsh/*/_rowfs`, prefix)
+			man -M "$1/share/man" rowfs; ls "$1"/share/bash-completion/completions/rowfs "$1"/share/zsh/*/_rowfs "$1"/share/fish/vendor_completions.d/rowfs.fish`, prefix)
 		e.contains(output, "rowfs version 0.", "wrote Port/eth0/tag", "EXIT STATUS")
 	}
 }

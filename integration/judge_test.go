@@ -34,6 +34,7 @@ func stopJudges() {
 }
 
 func (e *env) startJudge(version string) *judge {
+	e.needs("OrientDB-" + version)
 	dir := filepath.Join(projectDir, ".tools/orientdb-"+version)
 	j := &judge{command: exec.Command("java", "-Xmx768m", "-XX:MaxDirectMemorySize=2g", "-XX:TieredStopAtLevel=1", "-XX:+UseSerialGC",
 		"-Duser.timezone=UTC", "-Dsecurity.userPasswordSaltIterations=1", "--add-opens=java.base/sun.nio.ch=ALL-UNNAMED",
@@ -69,7 +70,7 @@ func (e *env) ask(version, command string) (lines []string, failure string) {
 		}
 		lines = append(lines, j.out.Text())
 	}
-	e.Fatalf("OrientDB %s ended; make test, or integration/get-judges, gets it", version)
+	e.Fatalf("OrientDB %s ended", version)
 	return nil, ""
 }
 

@@ -77,6 +77,7 @@ func (t *terminal) expect(text string) {
 
 func (t *terminal) press(keys string) {
 	t.Helper()
+	t.needs(keys)
 	_, err := t.master.WriteString(keys)
 	t.must(err)
 }
