@@ -12,8 +12,10 @@ func TestTheDocsAreTrue(t *testing.T) {
 	for _, page := range []string{"README.md", "docs/cookbook.md"} {
 		e := newEnv(t)
 		e.sh(`for format in ovsdb orientdb; do rowfs demo --format $format m; cp "$(sed -n 's/^source: //p' m/.rowfs/status)" .; rowfs unmount m; done`)
+		e.sh(`mkdir -p host/etc/openvswitch; cp conf.db host/etc/openvswitch; tar cJf sosreport.tar.xz host`)
 		if strings.Contains(e.read(projectDir+"/"+page), "ovnnb_db.db") {
 			e.makeSurvivors()
+			e.sh(`mkdir -p must-gather/logs; cp a/ovnnb_db.db node1_nbdb; cp b/ovnnb_db.db node2_nbdb; tar czf must-gather/logs/store.tar.gz node?_nbdb`)
 		}
 		commands := 0
 		for _, block := range regexp.MustCompile("(?s)```console\n(.*?)```").FindAllStringSubmatch(e.read(projectDir+"/"+page), -1) {
