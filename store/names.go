@@ -1,6 +1,7 @@
 package store
 
 import (
+	"iter"
 	"strings"
 
 	"rowfs/codec"
@@ -108,6 +109,24 @@ func (f Field) References(yield func(*codec.Type, codec.ID) bool) {
 	}
 	if f.Value.Kind.IsRef() {
 		yield(f.Type, f.Value.ID)
+	}
+}
+
+// FieldsReferringTo iterates over each row's fields that are declared to refer to a table.
+func (s *Snapshot) FieldsReferringTo(t *Table) iter.Seq2[Key, Field] {
+	return func(yield func(Key, Field) bool) {
+		for _, from := range s.Schema.Tables {
+			for _, declared := range from.Declared {
+				if !declared.RefersTo(t.Name) {
+					continue
+				}
+				for id, row := range s.Rows(from) {
+					if f, _ := row.Field(declared.Name); !yield(Key{from, id}, f) {
+						return
+					}
+				}
+			}
+		}
 	}
 }
 

@@ -124,19 +124,14 @@ func (f Field) RefersTo(table string) bool {
 
 // addReferrers tells equal rows apart: it adds who refers to it to the parts of each row in tied.
 func (g *digester) addReferrers(t *Table, tied map[codec.ID][]string) {
-	for _, from := range g.Schema.Tables {
-		for _, declared := range from.Declared {
-			if len(tied) == 0 || !declared.RefersTo(t.Name) {
-				continue
-			}
-			for id, row := range g.Rows(from) {
-				f, _ := row.Field(declared.Name)
-				referrer := sync.OnceValue(func() string { return from.Name + "/" + g.summary(Key{from, id}, row, 0) + "/" + f.Name })
-				for typ, target := range f.References {
-					if typ.Table == t.Name && tied[target] != nil {
-						tied[target] = append(tied[target], referrer())
-					}
-				}
+	if len(tied) == 0 {
+		return
+	}
+	for from, f := range g.FieldsReferringTo(t) {
+		referrer := sync.OnceValue(func() string { return from.Table.Name + "/" + g.summary(from, g.Row(from), 0) + "/" + f.Name })
+		for typ, target := range f.References {
+			if typ.Table == t.Name && tied[target] != nil {
+				tied[target] = append(tied[target], referrer())
 			}
 		}
 	}

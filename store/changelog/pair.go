@@ -117,35 +117,29 @@ func (m *matching) matchAlike() {
 	}
 	tables := [2]*store.Table{m.left[0][0].Table, m.left[1][0].Table}
 	holders := [2]map[codec.ID]string{holdersOf(m.states[0], tables[0]), holdersOf(m.states[1], tables[1])}
-	content := func(without string, held bool) sign {
-		return func(side int, v version) (text string) {
+	nameless := func(of sign) sign {
+		return func(side int, v version) string {
 			if _, named := m.name(side, v); named {
 				return ""
 			}
-			for _, f := range v.row.AppendFields(nil) {
-				if f.Name != without && tables[1-side].Declares(f.Name) && !isDefault(f.Value) {
-					text += f.Name + "\x00" + looseText(m.states[side], f)
-				}
-			}
-			if held {
-				text += holders[side][v.ID]
-			}
-			return text
+			return of(side, v)
 		}
 	}
-	m.match(func(side int, v version) string { return nameless(m, side, v, "="+content("", true)(side, v)) }, true)
-	m.match(content("", false), true)
+	content := func(side int, v version, without string) (text string) {
+		for _, f := range v.row.AppendFields(nil) {
+			if f.Name != without && tables[1-side].Declares(f.Name) && !isDefault(f.Value) {
+				text += f.Name + "\x00" + looseText(m.states[side], f)
+			}
+		}
+		return text
+	}
+	// The mark lets even empty rows that nothing holds be a pair.
+	m.match(nameless(func(side int, v version) string { return "=" + content(side, v, "") + holders[side][v.ID] }), true)
+	m.match(nameless(func(side int, v version) string { return content(side, v, "") }), true)
 	for _, f := range tables[0].Declared {
-		m.match(content(f.Name, true), false)
+		m.match(nameless(func(side int, v version) string { return content(side, v, f.Name) + holders[side][v.ID] }), false)
 	}
-	m.match(func(side int, v version) string { return nameless(m, side, v, holders[side][v.ID]) }, false)
-}
-
-func nameless(m *matching, side int, v version, description string) string {
-	if _, named := m.name(side, v); named {
-		return ""
-	}
-	return description
+	m.match(nameless(func(side int, v version) string { return holders[side][v.ID] }), false)
 }
 
 // looseText leaves out which nameless rows a field refers to, since those may have changed too.
@@ -163,19 +157,10 @@ func looseText(s *store.Snapshot, f store.Field) string {
 // holdersOf describes, for each row of a table, the named rows that refer to it.
 func holdersOf(s *store.Snapshot, t *store.Table) map[codec.ID]string {
 	lists := map[codec.ID][]string{}
-	for _, from := range s.Schema.Tables {
-		for _, declared := range from.Declared {
-			if !declared.RefersTo(t.Name) {
-				continue
-			}
-			for id, row := range s.Rows(from) {
-				name, named := s.Name(store.Key{Table: from, ID: id}, row)
-				f, _ := row.Field(declared.Name)
-				for _, target := range f.References {
-					if named {
-						lists[target] = append(lists[target], from.Name+"/"+name+"/"+f.Name)
-					}
-				}
+	for from, f := range s.FieldsReferringTo(t) {
+		if name, named := s.Name(from, s.Row(from)); named {
+			for _, target := range f.References {
+				lists[target] = append(lists[target], from.Table.Name+"/"+name+"/"+f.Name)
 			}
 		}
 	}

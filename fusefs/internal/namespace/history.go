@@ -50,11 +50,6 @@ func (v *View) logFile() (Found, error) {
 	return v.found(Growing{File: v.db.log.lines.File(), isLog: true})
 }
 
-func txnNumber(s *store.Snapshot, name string) (int, bool) {
-	n, err := strconv.Atoi(name)
-	return n, err == nil && strconv.Itoa(n) == name && n >= s.History.First() && n <= s.Txn
-}
-
 func listTxns(s *store.Snapshot, kind fs.FileMode, after uint64, yield func(vfs.Dirent) bool) {
 	for n := max(s.History.First(), int(max(after, vfs.DotEntries)-vfs.DotEntries)); n <= s.Txn; n++ {
 		if !yield(vfs.Dirent{Name: strconv.Itoa(n), Type: kind, Offset: uint64(n) + vfs.DotEntries + 1}) {
@@ -89,8 +84,8 @@ func (changesDir) list(v *View, after uint64, yield func(vfs.Dirent) bool) {
 
 func (changesDir) lookup(v *View, name string, _ vfs.Caller) (Found, error) {
 	s := v.db.cfg.Source.Current()
-	n, ok := txnNumber(s, name)
-	if !ok {
+	n, err := s.TxnNamed(name)
+	if err != nil || strconv.Itoa(n) != name { // a time names a state, but no change
 		return Found{}, syscall.ENOENT
 	}
 	return v.frozen(edition{history: s.History}, func() (*Content, error) {
