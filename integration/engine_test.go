@@ -163,6 +163,7 @@ func (x *randomExport) text() string {
 // ROWFS_EXPORTS is the number of exports; make soak raises it.
 func TestRandomExportsGetTheEnginesVerdicts(t *testing.T) {
 	e := newEnv(t)
+	e.needs("OrientDB-" + orientVersions[0])
 	r, verdicts := e.random(), map[bool]int{}
 	for n := range e.setting("ROWFS_EXPORTS", 15) {
 		e.sub(fmt.Sprint(n), func(e *env) {

@@ -102,7 +102,7 @@ func TestSavePatterns(t *testing.T) {
 		for _, file := range append([]string{"/" + s.field}, s.extensions...) {
 			for _, pattern := range savePatterns {
 				e.sub(pattern.name+" on "+strings.Trim(file, "/"), func(e *env) {
-					old, listing := strconv.Itoa(value), e.sh(`ls -A "$1" "$1/.."`, s.row)
+					old, listing := strings.TrimSpace(e.read(s.row+"/"+s.field)), e.sh(`ls -A "$1" "$1/.."`, s.row)
 					value++
 					variables := "export F=" + s.row + file + " OLD=" + old + " NEW=" + strconv.Itoa(value) + "; "
 					want := e.sh(variables + `sed "s/\b$OLD\b/$NEW/" "$F" | tee new`)

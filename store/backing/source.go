@@ -96,8 +96,8 @@ func (s *Source) Follow(follower Follower) {
 	}
 	var ctx context.Context
 	ctx, s.stop = context.WithCancel(context.Background())
+	w := newWatcher()
 	s.polling.Go(func() {
-		w := newWatcher()
 		defer w.close()
 		for more := true; more; more = w.await(ctx) {
 			// A file is looked at once it is watched, so that no change falls between.
