@@ -23,6 +23,9 @@ func (t *Table) Published(before, after *store.Snapshot, changes []store.Change)
 			t.staleRow(&s, dir, before, after)
 		}
 	}
+	t.mu.Lock()
+	t.noted = after.Serial
+	t.mu.Unlock()
 	t.notices.send(s)
 }
 

@@ -12,7 +12,7 @@ import (
 	"rowfs/fusefs/internal/vfs"
 )
 
-// Handle is an open file. One whose node never changes may need none, and has 0.
+// Handle is an open file. It is 0 where the kernel reports no opens.
 type Handle uint64
 
 // File is what a Handle stands for.
@@ -166,7 +166,7 @@ func (t *Table) openReader(r Ref, file tree.File) (Handle, error) {
 	open := &openFile{file: &reader{ref: r, file: file, opened: value, value: value, serial: in.Serial}, node: r.ID}
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	open.caching = t.cachingFor(r, value, printsNames(r, in, value))
+	open.caching = t.cachingFor(r, in, value)
 	if open.caching != NoPages {
 		open.closed = make(chan struct{})
 	}
@@ -178,8 +178,8 @@ func (t *Table) openReader(r Ref, file tree.File) (Handle, error) {
 
 // cachingFor uses pages only where one value is in play. The kernel has one size and one set of pages
 // per node, and changes the size by itself when a writer truncates or writes.
-func (t *Table) cachingFor(r Ref, value namespace.Value, printsNames bool) Caching {
-	changedAt, followsItsRow := t.changedAt, r.fields != nil && r.IsLive() && !printsNames
+func (t *Table) cachingFor(r Ref, in tree.Tree, value namespace.Value) Caching {
+	changedAt, followsItsRow := t.changedAt, r.fields != nil && r.IsLive() && !printsNames(r, in, value)
 	if followsItsRow {
 		changedAt = r.rowState().changedAt
 	}
@@ -190,7 +190,7 @@ func (t *Table) cachingFor(r Ref, value namespace.Value, printsNames bool) Cachi
 	switch {
 	case changedAt.isRecent() || slices.ContainsFunc(t.opens[r.ID], differs):
 		return NoPages
-	case followsItsRow && changedAt == 0:
+	case followsItsRow && changedAt == 0 && in.Serial == t.noted:
 		return KeepPages
 	}
 	return FreshPages

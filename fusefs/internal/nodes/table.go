@@ -49,7 +49,9 @@ type Table struct {
 	rowDirs    map[codec.ID][]*node // of the live tree
 	listed     map[*node]bool       // other live directories whose listing the kernel may have cached
 	fieldNames map[*store.Table][]string
-	changedAt  instant          // the last change anywhere
+	changedAt  instant // the last change anywhere
+	// noted is the serial of the last state whose changes have been marked. A reader can see a later one.
+	noted      uint64
 	movedInos  map[uint64]*node // renamed nodes, by the number that they have taken along
 	handles    map[Handle]*openFile
 	opens      map[ID][]*openFile
@@ -88,7 +90,7 @@ func (i instant) isRecent() bool { return i != 0 && time.Duration(now()-i) < res
 // New returns a table that has only the root.
 func New(root namespace.Object, readOnly bool) *Table {
 	return &Table{
-		readOnly: readOnly, lastNode: Root,
+		readOnly: readOnly, lastNode: Root, noted: root.Workspace().Current().Serial,
 		nodes:   map[ID]*node{Root: {id: Root, ino: uint64(Root), object: root, lookups: 1}},
 		rowDirs: map[codec.ID][]*node{}, listed: map[*node]bool{}, fieldNames: map[*store.Table][]string{},
 		handles: map[Handle]*openFile{}, opens: map[ID][]*openFile{}, movedInos: map[uint64]*node{},

@@ -240,3 +240,25 @@ func TestALockLastsUntilItsOwnFileIsReleased(t *testing.T) {
 		}
 	}
 }
+
+// Pages from earlier opens have the old value, and a reader who got them would go on with the new one's end.
+func TestAReaderWhoIsAheadOfTheKernelKeepsNoPages(t *testing.T) {
+	db := fixture.Switch(t)
+	u := newTree(t, db, Options{})
+	tag := u.walk("Port/eth0/tag")
+	keepsPages := func() bool {
+		h := must(u.Open(tag, syscall.O_RDONLY, vfs.Caller{}))
+		defer u.Release(h)
+		return u.Caching(h) == nodes.KeepPages
+	}
+	got := []bool{keepsPages()}
+	db.Watch(func(before, after *store.Snapshot, changes []store.Change) {
+		got = append(got, keepsPages())
+		u.nodes.Published(before, after, changes)
+	})
+	must(0, u.write("Port/eth0.json", syscall.O_TRUNC, `{"name": "eth0", "tag": 1234}`))
+	tag = u.walk("Port/vm1/tag")
+	if got = append(got, keepsPages()); !slices.Equal(got, []bool{true, false, true}) {
+		t.Errorf("before a change, amid it, and in another row after it: %v", got)
+	}
+}
