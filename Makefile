@@ -27,9 +27,9 @@ test: go
 cover: go
 	integration/get-judges
 	counts=$$(mktemp -d) && trap 'rm -rf "$$counts"' EXIT && chmod 1777 "$$counts" && \
-		ROWFS_COVERDIR=$$counts go test -count=1 -timeout 90m -covermode=atomic -coverpkg=./... $(TESTFLAGS) ./... -args -test.gocoverdir="$$counts" && \
-		go tool covdata textfmt -i="$$counts" -o cover.out && go tool covdata percent -i="$$counts"
-	@echo 'For the lines, run: go tool cover -html=cover.out'
+		ROWFS_COVERDIR=$$counts go test -count=1 -timeout 90m -covermode=atomic -coverpkg=./... $(TESTFLAGS) ./... -args -test.gocoverdir="$$counts"; \
+		status=$$?; go tool covdata textfmt -i="$$counts" -o cover.out && go tool covdata percent -i="$$counts" && \
+		echo 'For the lines, run: go tool cover -html=cover.out' && exit $$status
 
 $(LINT):
 	GOBIN=$(CURDIR)/$(@D) go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(LINT_VERSION)

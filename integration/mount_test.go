@@ -144,7 +144,7 @@ func TestDemo(t *testing.T) {
 
 func TestUsage(t *testing.T) {
 	e := newEnv(t)
-	for _, args := range []string{"", "frobnicate", "mount", "mount a b c", "mount --bogus a b", "mount a b --max-size=lots", "revert m x", "log m -n", "completion fish"} {
+	for _, args := range []string{"", "frobnicate", "mount", "mount a b c", "mount --bogus a b", "mount a b --max-size=lots", "revert m x", "log m -n", "completion csh"} {
 		_, code := e.try(`rowfs ` + args)
 		equal(e, "exit code of rowfs "+args, code, 2)
 	}
