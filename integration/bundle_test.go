@@ -65,6 +65,11 @@ func TestCommandsTakeADatabaseInAMountedBundle(t *testing.T) {
 	e.prints(`cd m/store.tar.gz; rowfs diff one two --stat || echo $?; rowfs diff one two@$(($(rowfs log two -n 1 | cut -f1) - 1))
 		rowfs dump two/Port/eth0/tag; rowfs log two -p -n 1 two/Port/eth0/tag | grep "^[-+][0-9]"; rowfs diff ../link "$OLDPWD/conf.db"`,
 		"Port ~1\n1\nPort/eth0/tag:77\n-10\n+77\n")
+	e.prints(`cd m/link; cat Bridge/br0/.refs/ports/eth0/tag Port/.where/tag=10/*/name`, "10\neth0\n")
+	label := make([]byte, 64)
+	n, err := syscall.Getxattr(e.path("m/link/Port/eth0/name"), "user.rowfs.type", label)
+	e.must(err)
+	equal(e, "a field's type", string(label[:n]), "string")
 	e.contains(e.sh(`rowfs dump m/store.tar.gz/torn`), "warning", "torn tail", "Port/eth0/tag:10")
 	e.fails(`rowfs dump m/store.tar.gz/end`, "missing start")
 	e.fails(`rowfs log m/etc`, ".rowfs/databases lists them")
@@ -123,6 +128,18 @@ func TestPrintedTextIsNamed(t *testing.T) {
 	} {
 		e.fails(command+` > text; rowfs mount text m`, "text from "+says, "ovsdb-client backup")
 		e.fails(`tar cf text.tar text; rowfs mount text.tar m`, "no database", "text from "+says)
+	}
+}
+
+// A sosreport has /var/log/lastlog, which can be terabytes of holes.
+func TestASparseMemberDoesNotCountAsUnpacked(t *testing.T) {
+	e := newEnv(t)
+	e.makeSwitch()
+	for _, format := range []string{"gnu", "pax"} {
+		e.sh(`truncate -s 20G lastlog; echo end >> lastlog; tar --format=$1 -Sczf bundle lastlog conf.db`, format)
+		e.mount("bundle")
+		equal(e, "the list", e.listed(), "conf.db\tOpen_vSwitch\n")
+		e.unmount()
 	}
 }
 

@@ -8,6 +8,7 @@ import (
 	"os"
 	"slices"
 	"strings"
+	"syscall"
 	"testing"
 
 	"rowfs/fusefs"
@@ -194,6 +195,9 @@ func (edit rowEdit) operation(schema ovsSchema) map[string]any {
 
 // perform makes an edit as a user would: a row file for an insert, field text for an update.
 func (edit rowEdit) perform(e *env, root string, schema ovsSchema) error {
+	// A child that a parallel test starts now would keep the file open, and so put off a save that deletes rows.
+	syscall.ForkLock.RLock()
+	defer syscall.ForkLock.RUnlock()
 	dir := root + "/" + edit.table + "/" + edit.id
 	if edit.op == "delete" {
 		return os.Remove(e.path(dir))
