@@ -188,9 +188,7 @@ func (b *Bulk) Apply(txn ovslog.Txn) bool {
 // referrer returns what counts the references in a column's elements.
 func (b *Bulk) referrer(from codec.ID, c *ovslog.Column) func(element string, added bool) {
 	return func(element string, added bool) {
-		for a, id := range countedReferences(from, c, element) {
-			b.refer(a, id, added)
-		}
+		eachReference(from, c, element, func(a *ovslog.Atom, id codec.ID) { b.refer(a, id, added) })
 	}
 }
 

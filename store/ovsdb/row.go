@@ -2,7 +2,6 @@ package ovsdb
 
 import (
 	"cmp"
-	"iter"
 	"slices"
 
 	"rowfs/codec"
@@ -39,19 +38,17 @@ func (t *tally) count(a *ovslog.Atom, added bool) {
 	}
 }
 
-// countedReferences iterates over the references in an element of row from that go into a tally. A strong
-// one to the row itself does not: a row does not keep itself.
-func countedReferences(from codec.ID, c *ovslog.Column, element string) iter.Seq2[*ovslog.Atom, codec.ID] {
-	return func(yield func(*ovslog.Atom, codec.ID) bool) {
-		key, value := c.Split(element)
-		packed := [...]string{key, value}
-		for i, a := range [...]*ovslog.Atom{&c.Key, c.Value} {
-			if a == nil || a.Ref == nil {
-				continue
-			}
-			if id := ovslog.UnpackID(packed[i]); (a.Weak || id != from) && !yield(a, id) {
-				return
-			}
+// eachReference visits the references in an element of the row from that go into a tally. A strong one to
+// the row itself does not: a row does not keep itself. As an iterator it would allocate for each element.
+func eachReference(from codec.ID, c *ovslog.Column, element string, visit func(*ovslog.Atom, codec.ID)) {
+	key, value := c.Split(element)
+	packed := [...]string{key, value}
+	for i, a := range [...]*ovslog.Atom{&c.Key, c.Value} {
+		if a == nil || a.Ref == nil {
+			continue
+		}
+		if id := ovslog.UnpackID(packed[i]); a.Weak || id != from {
+			visit(a, id)
 		}
 	}
 }

@@ -87,9 +87,7 @@ func (s *settler) account(key store.Key, before, after *row) {
 			continue
 		}
 		c.Difference(old, now, func(element string, added bool) {
-			for a, id := range countedReferences(key.ID, c, element) {
-				s.refer(key, c, a, id, added)
-			}
+			eachReference(key.ID, c, element, func(a *ovslog.Atom, id codec.ID) { s.refer(key, c, a, id, added) })
 		})
 	}
 }
