@@ -61,8 +61,7 @@ func OpenBundle(ctx context.Context, path string, avoid []string, opts store.Opt
 func openCopy(c backing.Copy) (*backing.File, *format) {
 	file := c.Open()
 	content, _ := contentOf(file, nil)
-	f, _ := recognise(content)
-	return file, f
+	return file, recogniseMember(content)
 }
 
 type unpackedBundle struct {

@@ -97,7 +97,7 @@ func TestWhatABundleShows(t *testing.T) {
 	}{
 		"by content": {
 			tarOf(file("./a/conf.db", []byte("text")), file("b/x", log), file("c", zstdOf(log)), file("d.zip", zipOf(file("e", gzipped(plainExport)))),
-				file("notes", []byte("OVSDB is a database\n")), file("debug.log", []byte(`sent ["uuid","1"], then OVSDB JSON 5 0`))),
+				file("kubeconfig", []byte(`{"clusters":[{"name":"a"}]}`)), file("notes", []byte("OVSDB is a database\n")), file("debug.log", []byte(`sent ["uuid","1"], then OVSDB JSON 5 0`))),
 			[]string{"b/x @1", "c @1", "d.zip/e @0"},
 		},
 		"a journal in gzip headers": {tarOf(file("e", must(os.ReadFile("testdata/journal-v2.json.gz")))), []string{"e @3"}},

@@ -57,7 +57,7 @@ func recogniseMember(s *packing.Stream) *format {
 		return nil
 	}
 	f, _ := detect(head)
-	if f == ovsdbLog && !logStart.MatchString(head) {
+	if f == ovsdbLog && !logStart.MatchString(head) || f == orientExport && !exportMark.MatchString(strings.ReplaceAll(head, "\x00", "")) {
 		f = nil
 	}
 	mayBeCut := f == nil && (strings.Contains(head, `["uuid","`) || strings.Contains(head, `["map",[`) || strings.Contains(head, "\nOVSDB "))
@@ -68,8 +68,10 @@ func recogniseMember(s *packing.Stream) *format {
 }
 
 var (
-	logStart  = regexp.MustCompile(`^(\x{feff})?\s*OVSDB (JSON|CLUSTER) \d`)
-	logHeader = regexp.MustCompile(`\nOVSDB (JSON|CLUSTER) \d+ [0-9a-f]{40}\r?\n\{`)
+	logStart = regexp.MustCompile(`^(\x{feff})?\s*OVSDB (JSON|CLUSTER) \d`)
+	// exportMark tells an export from other JSON that has "clusters" or "records", such as a kubeconfig.
+	exportMark = regexp.MustCompile(`"(exporter-version|@rid|default-cluster-id|brokenRids)"`)
+	logHeader  = regexp.MustCompile(`\nOVSDB (JSON|CLUSTER) \d+ [0-9a-f]{40}\r?\n\{`)
 )
 
 // detect returns an unpacked file's format by its first bytes, or else what it is and what to do.
