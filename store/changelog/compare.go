@@ -31,7 +31,7 @@ func (c Comparison) Diff(before, after *store.Snapshot) ([]byte, error) {
 	}
 	filters := [2]*filter{newFilter(before, c.Path), newFilter(after, c.Path)}
 	for i, s := range [...]*store.Snapshot{before, after} {
-		if t := s.Schema.Table(filters[i].table); t != nil && len(filters[i].ids) == 0 {
+		if t := s.Schema.Table(filters[i].table); t != nil && filters[i].row != "" && len(filters[i].ids) == 0 {
 			if v := s.SharedName(filename.Decode(filters[i].row), t); v != nil {
 				return nil, v
 			}

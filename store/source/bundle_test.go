@@ -51,12 +51,6 @@ func zipOf(parts ...part) []byte {
 
 func zstdOf(data []byte) []byte { return must(zstd.NewWriter(nil)).EncodeAll(data, nil) }
 
-func saved(t *testing.T, data []byte) string {
-	path := filepath.Join(t.TempDir(), "file")
-	must(0, os.WriteFile(path, data, 0o600))
-	return path
-}
-
 // contents lists a bundle's databases and links from its tree, and then its faults.
 func contents(t *testing.T, path string, avoid ...string) (lines []string) {
 	b := must(OpenBundle(t.Context(), path, avoid, options))
@@ -128,14 +122,14 @@ func TestWhatABundleShows(t *testing.T) {
 		},
 		"a wrong checksum at the very end": {badChecksum, []string{"a @1", ".: the gzip data cannot be unpacked: "}},
 	} {
-		if diff := cmp.Diff(c.want, contents(t, saved(t, c.archive))); diff != "" {
+		if diff := cmp.Diff(c.want, contents(t, fileOf(t, c.archive))); diff != "" {
 			t.Errorf("%s (-want +got):\n%s", name, diff)
 		}
 	}
 }
 
 func TestADirectoryIsNotLeft(t *testing.T) {
-	dir, outside := must(filepath.EvalSymlinks(t.TempDir())), saved(t, sources["log"])
+	dir, outside := must(filepath.EvalSymlinks(t.TempDir())), fileOf(t, sources["log"])
 	for _, name := range []string{"in/db", "point/db", "in/\xff"} {
 		must(0, os.MkdirAll(filepath.Join(dir, filepath.Dir(name)), 0o700))
 		must(0, os.WriteFile(filepath.Join(dir, name), sources["log"], 0o600))
@@ -160,7 +154,7 @@ func TestMaxSizeCoversAllThatIsUnpacked(t *testing.T) {
 		"one gzipped export":  tarOf(part{name: "a", data: gzipped(padded(padded(plainExport)))}),
 		"zip members":         zipOf(twice(padded(plainExport))...),
 	} {
-		path := saved(t, archive)
+		path := fileOf(t, archive)
 		if _, err := OpenBundle(t.Context(), path, nil, store.Options{MaxSize: limit}); !errors.Is(err, gunzip.ErrTooLarge) {
 			t.Errorf("%s: %v", name, err)
 		}
@@ -171,7 +165,7 @@ func TestMaxSizeCoversAllThatIsUnpacked(t *testing.T) {
 func TestACompressedFileIsReadOnlyAndItsDamageIsTold(t *testing.T) {
 	for name, data := range map[string][]byte{"log": sources["log"], "export": plainExport} {
 		packed := zstdOf(data)
-		path := saved(t, packed)
+		path := fileOf(t, packed)
 		db := must(Open(t.Context(), path, options))
 		db.Start()
 		if !strings.Contains(fmt.Sprint(db.Refusal()), "compressed with zstd") || len(db.Status().Problems) > 0 {
@@ -181,7 +175,7 @@ func TestACompressedFileIsReadOnlyAndItsDamageIsTold(t *testing.T) {
 		if _, err := Compact(t.Context(), path, "", options); !errors.Is(err, errNotInPlace) {
 			t.Errorf("%s: compacting in place: %v", name, err)
 		}
-		status := must(Check(t.Context(), saved(t, append(packed, packed[:9]...)), options))
+		status := must(Check(t.Context(), fileOf(t, append(packed, packed[:9]...)), options))
 		if !strings.Contains(fmt.Sprint(status.Problems), "the zstd data is truncated") {
 			t.Errorf("%s: %v", name, status.Problems)
 		}

@@ -30,10 +30,10 @@ func expectAll(t *testing.T, got string, wants ...string) {
 }
 
 func TestAnUpgradeCountsTheValuesThatItDrops(t *testing.T) {
-	path := saved(t, logOf(schemaWith(`"T":{"columns":{"n":{"type":"integer"},"old":{"type":"string"}}}`),
+	path := fileOf(t, logOf(schemaWith(`"T":{"columns":{"n":{"type":"integer"},"old":{"type":"string"}}}`),
 		`{"T":{`+firstID+`:{"old":"x","n":1},`+secondID+`:{}}}`))
 	opts := options
-	opts.Schema = saved(t, []byte(schemaWith(`"T":{"columns":{"n":{"type":{"key":{"type":"integer","minInteger":1}}}}}`)))
+	opts.Schema = fileOf(t, []byte(schemaWith(`"T":{"columns":{"n":{"type":{"key":{"type":"integer","minInteger":1}}}}}`)))
 	status := must(Check(t.Context(), path, opts))
 	expectAll(t, fmt.Sprint(status.Notes), "field old: conversion: the new schema has no such column, so 1 row(s) lose a value",
 		"field n: conversion: 1 row(s) have the old default")
@@ -52,7 +52,7 @@ func TestSalvageCarriesAClustersRowsThroughAConversion(t *testing.T) {
 	} {
 		file = frame.Append(file, ovslog.ClusterMagic, []byte(body+"\n"))
 	}
-	path, opts := saved(t, file), options
+	path, opts := fileOf(t, file), options
 	opts.Salvage = true
 	problems := must(Compact(t.Context(), path, path+".out", opts))
 	expectAll(t, fmt.Sprint(problems), "record 2 ", "schema")
@@ -60,7 +60,7 @@ func TestSalvageCarriesAClustersRowsThroughAConversion(t *testing.T) {
 }
 
 func TestRepairDropsANewRowThatCannotDoWithoutAWeakReference(t *testing.T) {
-	path := saved(t, logOf(schemaWith(`"T":{"columns":{"n":{"type":"integer"}}},`+
+	path := fileOf(t, logOf(schemaWith(`"T":{"columns":{"n":{"type":"integer"}}},`+
 		`"Watch":{"columns":{"of":{"type":{"key":{"type":"uuid","refTable":"T","refType":"weak"}}}}}`),
 		`{"T":{`+firstID+`:{"n":7}},"Watch":{`+firstID+`:{"of":["uuid",`+secondID+`]}}}`))
 	report := must(Repair(t.Context(), path, store.RepairOptions{Options: options}))
@@ -72,7 +72,7 @@ func TestRepairDropsANewRowThatCannotDoWithoutAWeakReference(t *testing.T) {
 
 func TestOptionsOfTheOtherFormatAreRefused(t *testing.T) {
 	for name, opts := range map[string]store.Options{"log": {Normalize: true}, "plain export": {Salvage: true}} {
-		path := saved(t, sources[name])
+		path := fileOf(t, sources[name])
 		opts.MaxSize = store.DefaultMaxSize
 		_, err := Compact(t.Context(), path, path+".out", opts)
 		expectAll(t, fmt.Sprint(err), " for O")

@@ -51,8 +51,10 @@ func (r *restorer) restorePath(path []string) error {
 	then, thenErr := r.past.Walk(path)
 	now, nowErr := r.now.Walk(path)
 	// Otherwise a name that was shared then, and is not now, would be taken for a row that did not exist.
-	if shared := cmp.Or(r.past.SharedName(path...), r.now.SharedName(path...)); shared != nil && thenErr != nil {
-		return shared
+	if thenErr != nil {
+		if shared := cmp.Or(r.past.SharedName(path...), r.now.SharedName(path...)); shared != nil {
+			return shared
+		}
 	}
 	if thenErr != nil && nowErr != nil {
 		return store.Violate(store.Missing, "path", "%s does not exist, and did not then", codec.Excerpt(strings.Join(path, "/")))

@@ -22,6 +22,11 @@ type selection struct {
 // Select returns the lines of the dump, or of a table's JSON lines, that are about a path.
 func Select(t Tree, names []string, jsonl bool) (Report, error) {
 	item, err := t.Walk(names)
+	if err != nil {
+		if shared := t.SharedName(names...); shared != nil {
+			return nil, shared
+		}
+	}
 	s := selection{Report: Dump{}}
 	switch item := item.(type) {
 	case Place:
@@ -34,8 +39,6 @@ func Select(t Tree, names []string, jsonl bool) (Report, error) {
 		err = errors.Join(err, errors.ErrUnsupported)
 	}
 	switch {
-	case err != nil && t.SharedName(names...) != nil:
-		return nil, t.SharedName(names...)
 	case err != nil || s.place.IsMeta:
 		return nil, fmt.Errorf("there is no table, row or field %s", path.Join(names...))
 	case jsonl && (s.place.Table == "" || s.field != ""):
