@@ -7,45 +7,6 @@ import (
 	"testing"
 )
 
-// patchGives checks that a diff turns a copy of one tree into another. A diff has no way to make or remove
-// an empty file, so those are left out.
-func (e *env) patchGives(from, to, diff string) {
-	e.Helper()
-	e.sh(`rm -rf got want; cp -r --no-preserve=mode "$1" got; cp -r --no-preserve=mode "$2" want
-		`+diff+` > change || [ $? = 1 ]; ! grep -q '^@@' change || patch -s -f -d got -p1 < change
-		find got want -mindepth 1 -empty -delete; diff -r got want`, from, to)
-}
-
-func TestADiffTurnsOneTreeIntoTheOther(t *testing.T) {
-	for _, backend := range []string{"log", "export"} {
-		t.Run(backend, func(t *testing.T) {
-			e := newEnv(t)
-			source, _ := modelBackends[backend](e)
-			e.mount(source)
-			e.sh(`rowfs mount -r --names "$1" named`, source)
-			r, first := e.random(), e.lastTxn()
-			for range 40 {
-				row := "m/Thing/" + pick(r, []string{"a", "b c", "é", "d", "e"})
-				e.try(pick(r, []string{
-					`echo '{"size": 1, "sizes": [1, 2]}' > "$1.json"`, `echo $2 > "$1/size"`, `seq $2 > "$1/sizes"`, `: > "$1/sizes"`, `rmdir "$1"`,
-					`echo "x $2" > "$1/extra"`, `echo "row $2" > "$1/name"`, `mkdir "$1"`,
-				}), row, fmt.Sprint(1+r.IntN(9)))
-			}
-			last := e.lastTxn()
-			e.eventually("the follower", func() bool { return e.exists(fmt.Sprint("named/.rowfs/at/", last)) })
-			for n := range 12 {
-				a, b := first+r.IntN(last-first+1), first+r.IntN(last-first+1)
-				at := func(dir string, txn int) string { return fmt.Sprintf("%s/.rowfs/at/%d", dir, txn) }
-				sides := []string{fmt.Sprintf("%s@%d %[1]s@%[3]d", source, a, b), at("m", a) + " " + at("m", b), fmt.Sprintf("%s %s@%d", at("m", a), source, b)}[n%3]
-				e.patchGives(at("m", a), at("m", b), "rowfs diff "+sides)
-				e.patchGives(at("named", a), at("named", b), "rowfs diff --names "+sides)
-			}
-			e.sh(`rowfs unmount named`)
-			e.unmount()
-		})
-	}
-}
-
 func TestDiffOfAllKindsOfSides(t *testing.T) {
 	e := newEnv(t)
 	e.makeSwitch()

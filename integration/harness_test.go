@@ -7,6 +7,7 @@ import (
 	"errors"
 	"flag"
 	"fmt"
+	"io/fs"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -201,6 +202,20 @@ func (e *env) list(dir string) (names []string) {
 		names = append(names, entry.Name())
 	}
 	return names
+}
+
+// files returns the texts in a tree, by their paths.
+func (e *env) files(root string) map[string]string {
+	files := map[string]string{}
+	e.must(fs.WalkDir(os.DirFS(e.path(root)), ".", func(file string, entry fs.DirEntry, err error) error {
+		if err == nil && entry.IsDir() {
+			files[file] = "directory"
+		} else if err == nil {
+			files[file] = e.read(root + "/" + file)
+		}
+		return err
+	}))
+	return files
 }
 
 func (e *env) exists(name string) bool {

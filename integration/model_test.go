@@ -2,7 +2,6 @@ package integration
 
 import (
 	"fmt"
-	"io/fs"
 	"maps"
 	"math/rand/v2"
 	"os"
@@ -210,19 +209,6 @@ func sortedLines(text string) string {
 }
 
 // files returns every file and directory of a tree.
-func (m *model) files(root string) map[string]string {
-	files := map[string]string{}
-	m.must(fs.WalkDir(os.DirFS(m.path(root)), ".", func(file string, entry fs.DirEntry, err error) error {
-		if err == nil && entry.IsDir() {
-			files[file] = "directory"
-		} else if err == nil {
-			files[file] = m.read(root + "/" + file)
-		}
-		return err
-	}))
-	return files
-}
-
 var deletedRow = regexp.MustCompile(`(?m)^delete (\w+)/\S+ \((\w+)\)$`)
 
 // checkDeletions makes sure that no record has deleted a row that the copy kept, not even for a moment.

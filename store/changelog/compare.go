@@ -81,8 +81,9 @@ func (c Comparison) pairs(p *printer) (pairs []pair) {
 	before, after := p.states[0], p.states[1]
 	for _, table := range tableNames(before.Schema, after.Schema) {
 		if c.Names {
-			m := matching{states: p.states}
-			if m.matchListed(table); before.Schema.IDKind == codec.UUID {
+			m := matching{states: p.states, left: [2][]version{versionsOf(before, table), versionsOf(after, table)}}
+			m.matchListed()
+			if before.Schema.IDKind == codec.UUID {
 				m.matchAlike()
 			}
 			pairs = append(pairs, m.result()...)
@@ -104,7 +105,7 @@ func (c Comparison) pairs(p *printer) (pairs []pair) {
 // learn has references to a nameless row print as the old tree lists it, so that a change to that row is not
 // also one to every row that refers to it. It returns the ids that are not the same row's on both sides.
 func (p *printer) learn(pairs []pair) (moved map[codec.ID]bool) {
-	moved, partners := map[codec.ID]bool{}, map[codec.ID]version{}
+	moved, partners := map[codec.ID]bool{}, map[store.Key]version{}
 	for _, both := range pairs {
 		if both.now.row == nil {
 			continue
@@ -112,13 +113,13 @@ func (p *printer) learn(pairs []pair) (moved map[codec.ID]bool) {
 		if both.old.row == nil || both.old.ID != both.now.ID {
 			moved[both.now.ID] = true
 		}
-		if _, named := p.states[1].Name(both.now.Key, both.now.row); !named && both.old.row != nil {
-			partners[both.now.ID] = both.old
+		if both.old.row != nil && !p.isNamedInBoth(both) {
+			partners[both.now.Key] = both.old
 		}
 	}
 	own := p.texts[1].Name
 	p.texts[1].Name = func(typ *codec.Type, id codec.ID) (string, bool) {
-		partner, has := partners[id]
+		partner, has := partners[store.Key{Table: p.states[1].Schema.Table(typ.Table), ID: id}]
 		if !has || typ.Kind != codec.UUID {
 			return own(typ, id)
 		}
@@ -129,6 +130,12 @@ func (p *printer) learn(pairs []pair) (moved map[codec.ID]bool) {
 	}
 	p.passesOverNewColumns = true
 	return moved
+}
+
+func (p *printer) isNamedInBoth(both pair) bool {
+	_, was := p.states[0].Name(both.old.Key, both.old.row)
+	_, is := p.states[1].Name(both.now.Key, both.now.row)
+	return was && is
 }
 
 func refersToAny(row store.Row, ids map[codec.ID]bool) bool {

@@ -91,15 +91,14 @@ func (m *matching) match(describe sign, interchangeable bool) {
 
 func (m *matching) name(side int, v version) (string, bool) { return m.states[side].Name(v.Key, v.row) }
 
-// matchListed pairs the rows that both trees list alike, and nameless ones with the same id.
-func (m *matching) matchListed(table string) {
-	pairByID(versionsOf(m.states[0], table), versionsOf(m.states[1], table), func(p pair) {
-		if p.old.row != nil && p.now.row != nil {
-			old, _ := m.name(0, p.old)
-			if now, _ := m.name(1, p.now); old == now {
-				m.pairs = append(m.pairs, p)
-				return
-			}
+// matchIDs pairs rows with the same id, if they are also alike.
+func (m *matching) matchIDs(alike func(pair) bool) {
+	old, now := m.left[0], m.left[1]
+	m.left = [2][]version{}
+	pairByID(old, now, func(p pair) {
+		if p.old.row != nil && p.now.row != nil && alike(p) {
+			m.pairs = append(m.pairs, p)
+			return
 		}
 		for side, v := range []version{p.old, p.now} {
 			if v.row != nil {
@@ -107,7 +106,30 @@ func (m *matching) matchListed(table string) {
 			}
 		}
 	})
-	m.match(func(side int, v version) string { return listedName(m.states[side], v, true) }, false)
+}
+
+// isUnchanged reports whether both sides have the very same rows.
+func (m *matching) isUnchanged() bool {
+	return slices.EqualFunc(m.left[0], m.left[1], func(old, now version) bool {
+		return old.ID == now.ID && old.Table.NameField == now.Table.NameField && pair{old, now}.isSame()
+	})
+}
+
+// matchListed pairs the rows that both trees list alike, and then those whose id and name have stayed. In the
+// other order a new row could take the path of a changed one, and patch would find that taken.
+func (m *matching) matchListed() {
+	if m.isUnchanged() { // which saves working out the stand-ins
+		m.matchIDs(func(pair) bool { return true })
+		return
+	}
+	listed := func(side int, v version) string { return listedName(m.states[side], v, true) }
+	m.matchIDs(func(p pair) bool { return listed(0, p.old) == listed(1, p.now) }) // most rows, with no map
+	m.match(listed, false)
+	m.matchIDs(func(p pair) bool {
+		old, _ := m.name(0, p.old)
+		now, _ := m.name(1, p.now)
+		return old == now
+	})
 }
 
 // matchAlike pairs nameless rows by their content, and by the named rows that refer to them.
