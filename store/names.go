@@ -170,17 +170,10 @@ func (s *Snapshot) resolve(typ *codec.Type, text string, find Finder) (codec.ID,
 	if s.Schema.IDKind == codec.UUID {
 		return codec.ID{}, false
 	}
-	if table, name, qualified := strings.Cut(text, "/"); qualified && s.Schema.Table(table) != nil {
-		key, ok := find(s, s.Schema.Table(table), name)
-		return key.ID, ok
-	}
-	candidates := s.Schema.Tables
-	if declared != nil {
-		candidates = declared.Subtables
-	}
+	candidates, name := s.candidateTables(typ, text)
 	var found []codec.ID
 	for _, t := range candidates {
-		if key, ok := find(s, t, text); ok {
+		if key, ok := find(s, t, name); ok {
 			found = append(found, key.ID)
 		}
 	}
@@ -188,4 +181,21 @@ func (s *Snapshot) resolve(typ *codec.Type, text string, find Finder) (codec.ID,
 		return codec.ID{}, false
 	}
 	return found[0], true
+}
+
+// candidateTables returns the tables in which the text of a reference may name a row, and the name in it.
+func (s *Snapshot) candidateTables(typ *codec.Type, text string) ([]*Table, string) {
+	declared := s.Schema.Table(typ.Table)
+	table, name, qualified := strings.Cut(text, "/")
+	switch {
+	case s.Schema.IDKind == codec.UUID && declared == nil:
+		return nil, text
+	case s.Schema.IDKind == codec.UUID:
+		return []*Table{declared}, text
+	case qualified && s.Schema.Table(table) != nil:
+		return []*Table{s.Schema.Table(table)}, name
+	case declared != nil:
+		return declared.Subtables, text
+	}
+	return s.Schema.Tables, text
 }

@@ -9,17 +9,13 @@ import (
 
 // namesakes returns the rows of some tables that have a name.
 func (s *Snapshot) namesakes(name string, tables []*Table) (keys []Key) {
-	hash := hashKey(name)
 	for _, t := range tables {
-		if t.Names == nil {
+		if t.Names == nil || name == "" {
 			continue
 		}
-		s.sets[t.Position].entries(t.Names).Ascend(indexEntry{hash: hash}, func(entry indexEntry) bool {
-			key := Key{t, entry.id}
-			if actual, named := t.NameIn(s.Row(key)); named && actual == name {
-				keys = append(keys, key)
-			}
-			return entry.hash == hash
+		s.findAll(t, t.Names, name, nil, func(key Key) bool {
+			keys = append(keys, key)
+			return true
 		})
 	}
 	return keys
@@ -44,18 +40,8 @@ func (s *Snapshot) SharedName(name string, tables ...*Table) *Violation {
 
 // sharedReference is SharedName for the text of a reference. It returns "" in place of nil.
 func (s *Snapshot) sharedReference(typ *codec.Type, text string) string {
-	tables := s.Schema.Tables
-	if declared := s.Schema.Table(typ.Table); s.Schema.IDKind == codec.UUID {
-		if declared == nil {
-			return ""
-		}
-		tables = []*Table{declared}
-	} else if table, name, qualified := strings.Cut(text, "/"); qualified && s.Schema.Table(table) != nil {
-		tables, text = []*Table{s.Schema.Table(table)}, name
-	} else if declared != nil {
-		tables = declared.Subtables
-	}
-	if v := s.SharedName(text, tables...); v != nil {
+	tables, name := s.candidateTables(typ, text)
+	if v := s.SharedName(name, tables...); v != nil {
 		return v.Detail
 	}
 	return ""

@@ -216,16 +216,26 @@ func loadSorted[T any](tree *btree.BTreeG[T], halves [2][]T, compare func(a, b T
 // draft.
 func (s *Snapshot) Prepare(t *Table, ix *Index) { s.sets[t.Position].entries(ix) }
 
-// Find returns a row of t that has the key. The row except, if not nil, is passed over.
-func (s *Snapshot) Find(t *Table, ix *Index, key string, except *Key) (found Key, ok bool) {
+// findAll yields the rows of t that have the key, other than except.
+func (s *Snapshot) findAll(t *Table, ix *Index, key string, except *Key, yield func(Key) bool) {
 	hash := hashKey(key)
 	s.sets[t.Position].entries(ix).Ascend(indexEntry{hash: hash}, func(entry indexEntry) bool {
-		found = Key{t, entry.id}
-		if entry.hash == hash && (except == nil || found != *except) {
-			actual, _ := ix.Key(s.Row(found))
-			ok = actual == key
+		found := Key{t, entry.id}
+		if entry.hash != hash {
+			return false
+		} else if except != nil && found == *except {
+			return true
 		}
-		return entry.hash == hash && !ok
+		actual, _ := ix.Key(s.Row(found))
+		return actual != key || yield(found)
+	})
+}
+
+// Find returns a row of t that has the key. The row except, if not nil, is passed over.
+func (s *Snapshot) Find(t *Table, ix *Index, key string, except *Key) (found Key, ok bool) {
+	s.findAll(t, ix, key, except, func(first Key) bool {
+		found, ok = first, true
+		return false
 	})
 	return found, ok
 }
