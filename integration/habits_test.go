@@ -46,6 +46,12 @@ func TestRefusalsSayWhatToDo(t *testing.T) {
 		e.fails(`rowfs `+command+` Mirror/watch`, shared...)
 	}
 	e.unmount()
+
+	e.sh(`tar cf bundle.tar conf.db; rowfs mount bundle.tar b`)
+	e.has("b/conf.db/.rowfs/errors", "")
+	e.fails(`cat b/conf.db/Mirror/watch/name`, "No such file")
+	e.contains(e.read("b/conf.db/.rowfs/errors"), append(shared, " Mirror/watch: ")...)
+	e.sh(`rowfs unmount b`)
 }
 
 func TestADryRunTellsOfChangesToTheLiveTree(t *testing.T) {

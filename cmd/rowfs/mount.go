@@ -1,12 +1,14 @@
 package main
 
 import (
+	"fmt"
 	"log/slog"
 	"os"
 	"path/filepath"
 
 	"github.com/urfave/cli/v2"
 
+	"rowfs/fusefs"
 	"rowfs/mount"
 	"rowfs/store"
 	"rowfs/store/source"
@@ -44,7 +46,7 @@ Examples:
 			&cli.BoolFlag{Name: "keep-journal", Usage: "do not fold an export's journal at unmount"},
 			timezoneFlag(),
 			maxSizeFlag(),
-			&cli.StringFlag{Name: "memory", Value: "512M", Usage: "for a bundle: let idle databases go to stay within `SIZE` of memory"},
+			&cli.StringFlag{Name: "memory", Value: fmt.Sprint(fusefs.DefaultBudget>>20, "M"), Usage: "for a bundle: let idle databases go to stay within `SIZE` of memory"},
 			&cli.StringFlag{Name: "history-size", Usage: "for a server: keep up to `SIZE` of history; by default 64M, or the database's size if that is more"},
 		}, serverFlags()...),
 		Action: runMount,

@@ -33,7 +33,7 @@ func (v *View) Accepts(dir tree.Place) bool {
 
 // listMeta lists .rowfs. Only the live tree's has the history and the transactions.
 func (v *View) listMeta(after uint64, yield func(vfs.Dirent) bool) {
-	entries := []vfs.Dirent{{Name: "help"}, {Name: "status"}, {Name: "errors"}, {Name: tree.SchemaName}, {Name: "dump"}}
+	entries := []vfs.Dirent{{Name: "help"}, {Name: "status"}, {Name: ErrorsFile}, {Name: tree.SchemaName}, {Name: "dump"}}
 	if v.IsLive() {
 		entries = append(entries, vfs.Dirent{Name: "log"}, vfs.Dirent{Name: "changes", Type: fs.ModeDir},
 			vfs.Dirent{Name: "at", Type: fs.ModeDir}, vfs.Dirent{Name: control.TxnDir, Type: fs.ModeDir})
@@ -57,7 +57,7 @@ func (v *View) lookupMeta(name string, who vfs.Caller) (Found, error) {
 		return v.frozenText(helpText)
 	case "status":
 		return v.frozenText(v.status(t))
-	case "errors":
+	case ErrorsFile:
 		return v.found(v.db.refusals.fileFor(who, v.db.cfg.Shared))
 	case tree.SchemaName:
 		return v.frozenSchema(t)

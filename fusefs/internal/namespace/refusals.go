@@ -1,6 +1,7 @@
 package namespace
 
 import (
+	"path"
 	"strings"
 	"sync"
 	"time"
@@ -8,8 +9,12 @@ import (
 	"rowfs/codec"
 	"rowfs/codec/fieldtext"
 	"rowfs/fusefs/internal/feed"
+	"rowfs/fusefs/internal/tree"
 	"rowfs/fusefs/internal/vfs"
 )
+
+// ErrorsFile is the name, in .rowfs, of the latest refusals.
+const ErrorsFile = "errors"
 
 const (
 	keptRefusals = 100
@@ -49,9 +54,9 @@ func (l *refusalLog) fileFor(who vfs.Caller, shared bool) Growing {
 }
 
 // AddRefusal adds an entry to .rowfs/errors.
-func (db *Database) AddRefusal(uid uint32, path, reason string, text []byte) {
+func (db *Database) AddRefusal(uid uint32, file, reason string, text []byte) {
 	now := time.Now().UnixMilli()
-	entry := append(fieldtext.AppendTime(nil, now), " "+codec.Printable(path+": "+reason)+"\n"...)
+	entry := append(fieldtext.AppendTime(nil, now), " "+codec.Printable(file+": "+reason)+"\n"...)
 	for line := range strings.Lines(string(text[:min(len(text), keptText)])) {
 		entry = append(entry, "    > "+codec.Printable(strings.TrimSuffix(line, "\n"))+"\n"...)
 	}
@@ -62,5 +67,20 @@ func (db *Database) AddRefusal(uid uint32, path, reason string, text []byte) {
 	for _, entries := range feeds {
 		entries.Append(entry, now)
 		entries.ShowLast(keptRefusals)
+	}
+}
+
+// ExplainMiss tells .rowfs/errors of a name in this directory that leads to no row because several have it.
+func (o Object) ExplainMiss(dirPath, name string, who vfs.Caller) {
+	table, ok := o.Item.(tree.Place)
+	if !ok || table.Table == "" || table.IsRow {
+		return
+	}
+	t, err := o.Tree()
+	if err != nil {
+		return
+	}
+	if shared := t.SharedName(path.Base(dirPath), name); shared != nil {
+		o.db.AddRefusal(who.UID, path.Join(dirPath, name), shared.Error(), nil)
 	}
 }

@@ -2,7 +2,6 @@ package serve
 
 import (
 	"errors"
-	"path"
 	"syscall"
 
 	"rowfs/fusefs/internal/edit"
@@ -43,22 +42,9 @@ func (f *FS) Lookup(parent nodes.ID, name string, who vfs.Caller) (nodes.Entry, 
 		editorOf(dir).NoteMiss(edit.Site{Dir: place, Name: name, Who: who})
 	}
 	if errors.Is(err, syscall.ENOENT) {
-		f.explainMiss(dir, name, who)
+		dir.ExplainMiss(f.nodes.Path(dir), name, who)
 	}
 	return entry, err
-}
-
-// explainMiss tells .rowfs/errors of a name that leads to no row because several have it.
-func (f *FS) explainMiss(dir nodes.Ref, name string, who vfs.Caller) {
-	table, ok := dir.Item.(tree.Place)
-	if !ok || table.Table == "" || table.IsRow {
-		return
-	}
-	if t, err := dir.Tree(); err == nil {
-		if shared := t.SharedName(dir.Name, name); shared != nil {
-			f.names.AddRefusal(who.UID, path.Join(f.nodes.Path(dir), name), shared.Error(), nil)
-		}
-	}
 }
 
 // Forget balances lookups.

@@ -2,6 +2,7 @@ package shelf
 
 import (
 	"context"
+	"errors"
 	"strconv"
 	"sync"
 	"syscall"
@@ -56,7 +57,11 @@ func (db *database) find(n *node) (namespace.Found, error) {
 	if err != nil {
 		return dir, err
 	}
-	return dir.Lookup(n.name, vfs.Caller{})
+	found, err := dir.Lookup(n.name, vfs.Caller{})
+	if errors.Is(err, syscall.ENOENT) {
+		dir.ExplainMiss(n.parent.pathInDatabase(), n.name, vfs.Caller{})
+	}
+	return found, err
 }
 
 func (db *database) recall(id nodes.ID) *namespace.Content {

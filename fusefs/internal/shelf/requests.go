@@ -42,7 +42,9 @@ func (f *FS) stat(n *node) (attr vfs.Attr, err error) {
 }
 
 // isLasting reports whether the kernel may cache all of a node.
-func (n *node) isLasting() bool { return !n.isQuery() && (n.own == nil || !n.own.isFile()) }
+func (n *node) isLasting() bool {
+	return !n.isQuery() && !n.isErrors() && (n.own == nil || !n.own.isFile())
+}
 
 // GetAttr describes a node.
 func (f *FS) GetAttr(id nodes.ID, _ nodes.Handle, _ vfs.Caller) (vfs.Attr, error) {

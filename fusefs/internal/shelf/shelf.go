@@ -7,10 +7,12 @@ package shelf
 
 import (
 	"log/slog"
+	"path"
 	"sync"
 	"syscall"
 
 	"rowfs/fusefs/internal/control"
+	"rowfs/fusefs/internal/namespace"
 	"rowfs/fusefs/internal/nodes"
 	"rowfs/fusefs/internal/vfs"
 	"rowfs/store"
@@ -97,6 +99,18 @@ func (n *node) child(name string) *node {
 // isQuery reports whether a node is part of a question by the rowfs command, whose answer is read only once.
 func (n *node) isQuery() bool {
 	return n.own == nil && (n.name == control.QueryDir || n.parent.isQuery())
+}
+
+// isErrors reports whether a node is a database's .rowfs/errors, the one file there that changes.
+func (n *node) isErrors() bool {
+	return n.own == nil && n.name == namespace.ErrorsFile && n.parent.name == control.MetaDir
+}
+
+func (n *node) pathInDatabase() string {
+	if n.own != nil {
+		return ""
+	}
+	return path.Join(n.parent.pathInDatabase(), n.name)
 }
 
 // Forget balances lookups.
