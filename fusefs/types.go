@@ -47,7 +47,8 @@ const (
 )
 
 // Kernel is the way to the kernel's caches. If it also has DropAttr(NodeID), that is used to forget a
-// file's attributes and leave its pages alone.
+// file's attributes and leave its pages alone. If it has StorePages(NodeID, []byte), that is given the text
+// of a small file which is being opened.
 type Kernel interface {
 	// DropEntry forgets a name. It waits for the directory's lock.
 	DropEntry(dir NodeID, name string)
@@ -67,5 +68,11 @@ func (c caches) DropAttr(id nodes.ID) {
 		precise.DropAttr(NodeID(id))
 	} else {
 		c.DropNode(id)
+	}
+}
+
+func (c caches) StorePages(id nodes.ID, text []byte) {
+	if pages, ok := c.kernel.(interface{ StorePages(id NodeID, text []byte) }); ok {
+		pages.StorePages(NodeID(id), text)
 	}
 }

@@ -72,6 +72,15 @@ func (a *adapter) DropNode(id fusefs.NodeID) { _ = a.server.InodeNotify(uint64(i
 // DropAttr leaves the pages alone, which a negative offset asks for.
 func (a *adapter) DropAttr(id fusefs.NodeID) { _ = a.server.InodeNotify(uint64(id), -1, 0) }
 
+// StorePages does nothing on an older kernel, which may leave stray bytes in the rest of the page for mmap to show.
+// After a failure the kernel just asks for the text.
+func (a *adapter) StorePages(id fusefs.NodeID, text []byte) {
+	const protocolOfLinux612 = 41
+	if a.server.KernelSettings().Minor >= protocolOfLinux612 {
+		_ = a.server.InodeNotifyStoreCache(uint64(id), 0, text)
+	}
+}
+
 func (a *adapter) skips(capability uint64) bool {
 	return a.readOnly && a.server.KernelSettings().Flags64()&capability != 0
 }

@@ -21,6 +21,12 @@ type AttrKernel interface {
 	DropAttr(id ID)
 }
 
+// PageKernel is a Kernel that can be given a file's text before it asks. That waits for the file's pages.
+type PageKernel interface {
+	Kernel
+	StorePages(id ID, text []byte)
+}
+
 type entryName struct {
 	dir  ID
 	name string
@@ -108,6 +114,12 @@ func (n *notifier) dropAttrs(ids ...ID) {
 	}
 	for _, id := range ids {
 		drop(id)
+	}
+}
+
+func (n *notifier) storePages(id ID, text []byte) {
+	if k, ok := n.attached().(PageKernel); ok {
+		k.StorePages(id, text)
 	}
 }
 

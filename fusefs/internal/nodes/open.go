@@ -3,7 +3,6 @@ package nodes
 import (
 	"bytes"
 	"slices"
-	"sync"
 	"syscall"
 	"time"
 
@@ -115,7 +114,7 @@ func (t *Table) openSize(id ID) int64 {
 	defer t.mu.Unlock()
 	for _, open := range t.opens[id] {
 		if r, ok := open.file.(*reader); ok {
-			return r.opened.Attr.Size
+			return int64(len(r.opened))
 		}
 	}
 	return 0
@@ -163,7 +162,7 @@ func (t *Table) openReader(r Ref, file tree.File) (Handle, error) {
 	if err := r.checkName(err); err != nil {
 		return 0, err
 	}
-	open := &openFile{file: &reader{ref: r, file: file, opened: value, value: value, serial: in.Serial}, node: r.ID}
+	open := &openFile{file: &reader{view: r.View, file: file, opened: value.Text, value: versionOf(value), serial: in.Serial}, node: r.ID}
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	open.caching = t.cachingFor(r, in, value)
@@ -173,7 +172,19 @@ func (t *Table) openReader(r Ref, file tree.File) (Handle, error) {
 	if open.caching == FreshPages {
 		t.notices.dropAttrs(r.ID) // so that the first read asks for this file's own size
 	}
+	if open.caching == KeepPages {
+		t.sendAhead(r.ID, value.Text)
+	}
 	return t.register(open), nil
+}
+
+// sendAhead saves a small file's reader the round trip for its text. While no file is open on the node, and
+// mu keeps it so, no read can hold a page and wait for the daemon.
+func (t *Table) sendAhead(id ID, text []byte) {
+	const onePage = 4096
+	if len(t.opens[id]) == 0 && len(text) > 0 && len(text) <= onePage {
+		t.notices.storePages(id, text)
+	}
 }
 
 // cachingFor uses pages only where one value is in play. The kernel has one size and one set of pages
@@ -185,7 +196,7 @@ func (t *Table) cachingFor(r Ref, in tree.Tree, value namespace.Value) Caching {
 	}
 	differs := func(other *openFile) bool {
 		reader, ok := other.file.(*reader)
-		return !ok || other.caching != NoPages && !bytes.Equal(reader.opened.Text, value.Text)
+		return !ok || other.caching != NoPages && !bytes.Equal(reader.opened, value.Text)
 	}
 	switch {
 	case changedAt.isRecent() || slices.ContainsFunc(t.opens[r.ID], differs):
@@ -231,54 +242,6 @@ func (t *Table) pageReaders(r Ref) (readers []chan struct{}) {
 		}
 	}
 	return readers
-}
-
-// reader is a field or row file that is open for reading. It keeps the value that it was opened with,
-// except that it follows one which has only grown, so that tail -f works.
-type reader struct {
-	ref    Ref
-	file   tree.File
-	opened namespace.Value
-
-	mu     sync.Mutex // guards the fields below; taken before an editor's lock
-	value  namespace.Value
-	serial uint64 // of the last state that was looked at
-}
-
-func (r *reader) latest() namespace.Value { return r.update(bytes.HasPrefix) }
-
-func (r *reader) update(accept func(text, old []byte) bool) namespace.Value {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	in := r.ref.Workspace().Current()
-	if in.Serial == r.serial {
-		return r.value
-	}
-	r.serial = in.Serial
-	if value, err := r.ref.Value(in, r.file); err == nil && accept(value.Text, r.value.Text) {
-		r.value = value
-	}
-	return r.value
-}
-
-func (r *reader) Read(dst []byte, offset int64) (int, error) {
-	r.mu.Lock()
-	text := r.value.Text
-	r.mu.Unlock()
-	if offset+int64(len(dst)) > int64(len(text)) {
-		text = r.latest().Text
-	}
-	return vfs.ReadAt(text, dst, offset), nil
-}
-
-// Refresh makes a reader see its file as it is now, as one does that has just got a lock.
-func (t *Table) Refresh(h Handle) {
-	if r, ok := t.File(h).(*reader); ok {
-		r.mu.Lock()
-		r.serial = 0
-		r.mu.Unlock()
-		r.update(func(_, _ []byte) bool { return true })
-	}
 }
 
 type cachedText struct {

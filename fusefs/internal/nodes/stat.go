@@ -26,7 +26,7 @@ func (t *Table) Stat(r Ref, h Handle) (vfs.Attr, error) {
 	switch open := t.File(h).(type) {
 	case *reader:
 		value := open.latest()
-		stat.Size, stat.Modified, stat.Lasting = value.Attr.Size, value.Attr.Modified, false
+		stat.Size, stat.Modified, stat.Lasting = int64(len(value.text)), value.modified, false
 	case Sized:
 		stat.Size, stat.Lasting = open.Size(), false
 	}

@@ -152,8 +152,10 @@ func (p Place) ListWith(t Tree, amend func([]vfs.Dirent) []vfs.Dirent, after uin
 		if err != nil {
 			return err
 		}
-		for _, name := range FieldNames(key.Table, row) {
-			entries = append(entries, vfs.Dirent{Name: filename.Field(name)})
+		names := FieldNames(key.Table, row)
+		entries = make([]vfs.Dirent, len(names))
+		for i, name := range names {
+			entries[i].Name = filename.Field(name)
 		}
 	default:
 		table, err := p.TableIn(t.Snapshot)
