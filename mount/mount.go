@@ -11,7 +11,6 @@ import (
 	"runtime/debug"
 	"strings"
 	"syscall"
-	"time"
 
 	"github.com/hanwen/go-fuse/v2/fuse"
 
@@ -19,10 +18,6 @@ import (
 	"rowfs/fusefs/kernel"
 	"rowfs/store"
 )
-
-// servingGCPercent trades a little time for memory: once loaded, the heap is large and the garbage
-// is small.
-const servingGCPercent = 35
 
 // Config says what to mount, where and how.
 type Config struct {
@@ -74,14 +69,8 @@ func Serve(ctx context.Context, cfg Config, ready func(Ready)) (err error) {
 		description.Warnings = append(description.Warnings, cfg.Dir+" is not empty; what is in it is hidden until the unmount")
 	}
 	ready(description)
-	if os.Getenv("GOGC") == "" {
-		// It starts a collection, which the first command should not have to wait for.
-		delay := time.Second
-		if description.IsBundle {
-			delay = 0 // nothing is loaded yet, and the budget counts on it
-		}
-		defer time.AfterFunc(delay, func() { debug.SetGCPercent(servingGCPercent) }).Stop()
-	}
+	defer collectSooner(description.IsBundle)()
+	defer addProcessors()()
 
 	m.run(signals)
 	ending.send(event{Unmounted: true})
