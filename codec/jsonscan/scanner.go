@@ -151,6 +151,26 @@ func (s *Scanner) Word() string {
 	return rest[:n]
 }
 
+// ShortInteger is a quick Word for a number that is only digits, and too few of them to overflow. For anything
+// else it consumes nothing, and reports false.
+func (s *Scanner) ShortInteger() (n int64, ok bool) {
+	const mostDigits = 18
+	rest := s.Text[s.Pos:]
+	for i := range min(len(rest), mostDigits+1) {
+		if digit := rest[i] - '0'; digit <= 9 {
+			n = 10*n + int64(digit)
+			continue
+		}
+		isEnd := rest[i] == ',' || rest[i] == ']' || rest[i] == '}'
+		if !isEnd || i == 0 || i > 1 && rest[0] == '0' {
+			break
+		}
+		s.Pos += i
+		return n, true
+	}
+	return 0, false
+}
+
 func (s *Scanner) keywordLen(rest string) int {
 	words := []string{"true", "false", "null", "NaN", "Infinity", "-Infinity"}
 	if s.Dialect != Export {

@@ -2,6 +2,7 @@ package jsonscan
 
 import (
 	"encoding/json"
+	"strconv"
 	"strings"
 	"testing"
 	"unicode/utf8"
@@ -55,6 +56,19 @@ func TestTheQuickStringAgreesWithStringOrConsumesNothing(t *testing.T) {
 		got, ok := s.AppendASCIIString(nil)
 		if want := slow.String(); ok != quick || ok && (string(got) != want || s.Pos != slow.Pos) || !ok && s.Pos != 0 {
 			t.Errorf("%s gave %q, %v at %d", text, got, ok, s.Pos)
+		}
+	}
+}
+
+func TestTheQuickIntegerAgreesWithWordOrConsumesNothing(t *testing.T) {
+	for text, quick := range map[string]bool{
+		"0,": true, "7]": true, "4095}": true, "999999999999999999,": true,
+		"9999999999999999999,": false, "07,": false, "-1,": false, "1.0,": false, "1e3,": false, "1 ,": false, "12": false, ",": false, "": false,
+	} {
+		s, slow := Scanner{Text: text}, Scanner{Text: text}
+		got, ok := s.ShortInteger()
+		if want := slow.Word(); ok != quick || ok && (strconv.FormatInt(got, 10) != want || s.Pos != slow.Pos) || !ok && s.Pos != 0 {
+			t.Errorf("%s gave %d, %v at %d", text, got, ok, s.Pos)
 		}
 	}
 }

@@ -52,8 +52,12 @@ func (a *Atom) pack(dst []byte, v codec.Value) []byte {
 		}
 		return binary.BigEndian.AppendUint64(dst, uint64(v.Int)|signBit) // so -0 becomes 0
 	default:
-		return binary.BigEndian.AppendUint64(dst, uint64(v.Int)^signBit)
+		return packLong(dst, v.Int)
 	}
+}
+
+func packLong(dst []byte, n int64) []byte {
+	return binary.BigEndian.AppendUint64(dst, uint64(n)^signBit)
 }
 
 func word(packed string) uint64 { return binary.BigEndian.Uint64([]byte(packed[:8])) }
@@ -100,10 +104,15 @@ func (a *Atom) show(packed string) string {
 	return fieldtext.Codec{}.Item(v, codec.TypeOf(v.Kind))
 }
 
+func (a *Atom) isInEnum(packed string) bool {
+	_, found := slices.BinarySearch(a.Enum, packed)
+	return found
+}
+
 // check applies the enum, range and length to a packed atom.
 func (a *Atom) check(packed string) *Fault {
 	if a.Enum != nil {
-		if _, found := slices.BinarySearch(a.Enum, packed); !found {
+		if !a.isInEnum(packed) {
 			return fault("enum", "%s is not %s", a.show(packed), a.Constraint())
 		}
 		return nil

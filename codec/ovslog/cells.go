@@ -15,10 +15,14 @@ type Cells string
 
 // AppendCell appends a cell in the form of Cells.
 func AppendCell(dst []byte, cell Cell) []byte {
-	flat := cell.Datum.Flat()
-	dst = binary.AppendUvarint(dst, uint64(cell.Column))
-	dst = binary.AppendUvarint(dst, uint64(cell.Date))
-	dst = binary.AppendUvarint(dst, uint64(cell.Datum.n))
+	return appendCell(dst, cell.Column, cell.Date, cell.Datum.n, cell.Datum.Flat())
+}
+
+// appendCell spares the parser the copying of a Cell.
+func appendCell(dst []byte, column int, date int64, count int, flat string) []byte {
+	dst = binary.AppendUvarint(dst, uint64(column))
+	dst = binary.AppendUvarint(dst, uint64(date))
+	dst = binary.AppendUvarint(dst, uint64(count))
 	return append(binary.AppendUvarint(dst, uint64(len(flat))), flat...)
 }
 
@@ -47,6 +51,20 @@ func (cells Cells) All(yield func(Cell) bool) {
 	for cells != "" {
 		var cell Cell
 		if cell, cells = cells.Next(); !yield(cell) {
+			return
+		}
+	}
+}
+
+// Counts iterates over the cells' columns, each with its number of elements. It is quicker than All.
+func (cells Cells) Counts(yield func(column, count int) bool) {
+	for at := 0; at < len(cells); {
+		column, next := cells.varint(at)
+		_, next = cells.varint(next)
+		count, next := cells.varint(next)
+		size, next := cells.varint(next)
+		at = next + int(size)
+		if !yield(int(column), int(count)) {
 			return
 		}
 	}

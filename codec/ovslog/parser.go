@@ -46,15 +46,28 @@ func (p *parser) tagged(tag string) bool {
 	return true
 }
 
-// atom packs one atom. Most of a database is ASCII text that no rule limits, which takes the short way.
+// atom packs one atom. Most of a database takes the short way.
 func (p *parser) atom(a *Atom) {
-	if a.Kind == codec.String && a.Enum == nil && a.MinInt == 0 && a.MaxInt == math.MaxInt64 {
-		if packed, ok := p.AppendASCIIString(p.packed); ok {
-			p.packed = append(packed, 0)
-			return
-		}
+	start := p.Pos
+	if packed, ok := p.plainAtom(a); ok {
+		p.packed = packed
+		return
 	}
+	p.Pos = start
 	p.checkedAtom(a)
+}
+
+// plainAtom appends ASCII text or a short number to the packed atoms, if that is next and breaks no rule.
+func (p *parser) plainAtom(a *Atom) (packed []byte, ok bool) {
+	switch {
+	case a.Kind == codec.String && a.MinInt == 0 && a.MaxInt == math.MaxInt64:
+		packed, ok = p.AppendASCIIString(p.packed)
+		packed = append(packed, 0)
+	case a.Kind == codec.Long:
+		n, isNumber := p.ShortInteger()
+		packed, ok = packLong(p.packed, n), isNumber && n >= a.MinInt && n <= a.MaxInt
+	}
+	return packed, ok && (a.Enum == nil || a.isInEnum(codec.Frozen(packed[len(p.packed):])))
 }
 
 func (p *parser) checkedAtom(a *Atom) {
@@ -182,7 +195,7 @@ func (p *parser) row(t *Table) Cells {
 		} else {
 			p.dropCell(c)
 		}
-		p.cells = AppendCell(p.cells, Cell{Column: c.Position, Datum: Datum{flat: codec.Frozen(packed), n: n}})
+		p.cells = appendCell(p.cells, c.Position, 0, n, codec.Frozen(packed))
 	}
 	return Cells(p.cells)
 }

@@ -215,10 +215,14 @@ func (b *Bulk) index(t *bulkTable, r *bulkRow, step int32) {
 
 func (b *Bulk) insert(t *bulkTable, patch ovslog.Patch, r *bulkRow, date int64) {
 	r.table, r.cells, r.born, r.modified = t.table, patch.Cells, date, date
-	for cell := range patch.Cells.All {
-		c := t.def.Columns[cell.Column]
-		if b.irregular = b.irregular || !c.Allows(cell.Datum.Len()); c.Refers() {
-			c.Difference(ovslog.Datum{}, cell.Datum, b.referrer(patch.ID, c))
+	for column, count := range patch.Cells.Counts {
+		c := t.def.Columns[column]
+		b.irregular = b.irregular || !c.Allows(count)
+		if c.Refers() {
+			cell, _ := patch.Cells.Find(column)
+			for element := range c.Elements(cell.Datum) {
+				eachReference(patch.ID, c, element, func(a *ovslog.Atom, id codec.ID) { b.refer(a, id, true) })
+			}
 		}
 	}
 	for _, c := range t.refs {
@@ -325,7 +329,8 @@ func (b *Bulk) Finish(d *store.Draft) {
 		}
 		d.LoadUnordered(t.Table, len(t.rows), func(yield func(codec.ID, store.Row) bool) {
 			for id, r := range t.rows {
-				if !yield(id, &r.row) {
+				// The compiler's own check for nil would fetch each row into the processor's cache.
+				if r != nil && !yield(id, &r.row) {
 					return
 				}
 			}
