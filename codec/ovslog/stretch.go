@@ -14,7 +14,8 @@ const stretchSize = 256 << 10
 // stretch is text that is guessed to be whole rows of one table. Reading it proves the guess or fails.
 type stretch struct {
 	parser
-	rows []Patch
+	rows    []Patch
+	reading sync.WaitGroup
 }
 
 // nextRow guesses where the first row after an offset starts. It returns -1 if it finds none.
@@ -45,43 +46,43 @@ func (s *stretch) read(t *Table, readRow rowReader) {
 // readStretches reads rows on several cores, from the row that is next up to some row near the table's
 // end. It stops before any fault, which its caller then meets in order.
 func (d *Decoder) readStretches(t *Table, readRow rowReader) {
-	stretches := make([]stretch, min(runtime.GOMAXPROCS(0), 4))
-	for {
-		found := d.startStretches(stretches)
-		var reading sync.WaitGroup
-		for i := range found {
-			reading.Go(func() { stretches[i].read(t, readRow) })
-		}
-		reading.Wait()
-		for i := range found {
-			s := &stretches[i]
-			if s.Failed() {
-				return
-			}
-			d.makeRoom(len(s.rows))
-			d.patches = append(d.patches, s.rows...)
-			d.p.Pos = s.Pos + len(",")
-			d.p.oversize = d.p.oversize || s.oversize
-		}
-		if found < len(stretches) {
+	var ahead []*stretch // in the order of the text
+	start := d.p.Pos
+	readAhead := func(s *stretch) {
+		next := nextRow(d.p.Text, start+stretchSize)
+		if next < 0 {
+			start = len(d.p.Text)
 			return
 		}
+		s.Scanner = d.p.Scanner
+		s.Text, s.Pos = s.Text[:next-len(",")], start
+		s.reading.Go(func() { s.read(t, readRow) })
+		ahead, start = append(ahead, s), next
+	}
+	// Twice as many as there are cores, so that none waits for the slowest.
+	for range 2 * min(runtime.GOMAXPROCS(0), 4) {
+		readAhead(new(stretch))
+	}
+	for len(ahead) > 0 && d.takeRows(ahead[0]) {
+		taken := ahead[0]
+		ahead = ahead[1:]
+		readAhead(taken)
 		d.preview()
+	}
+	for _, s := range ahead {
+		s.reading.Wait() // since the caller may reuse the text's memory
 	}
 }
 
-// startStretches shares out the text that is next, and returns how many stretches have got some.
-func (d *Decoder) startStretches(stretches []stretch) int {
-	start := d.p.Pos
-	for i := range stretches {
-		next := nextRow(d.p.Text, start+stretchSize)
-		if next < 0 {
-			return i
-		}
-		s := &stretches[i]
-		s.Scanner = d.p.Scanner
-		s.Text, s.Pos = s.Text[:next-len(",")], start
-		start = next
+// takeRows waits for the stretch that is next, and reports whether it was whole rows.
+func (d *Decoder) takeRows(s *stretch) bool {
+	s.reading.Wait()
+	if s.Failed() {
+		return false
 	}
-	return len(stretches)
+	d.makeRoom(len(s.rows))
+	d.patches = append(d.patches, s.rows...)
+	d.p.Pos = s.Pos + len(",")
+	d.p.oversize = d.p.oversize || s.oversize
+	return true
 }

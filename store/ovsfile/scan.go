@@ -8,6 +8,8 @@ import (
 	"runtime"
 	"sync"
 
+	"golang.org/x/sys/unix"
+
 	"rowfs/codec"
 	"rowfs/codec/frame"
 	"rowfs/codec/ovslog"
@@ -71,6 +73,16 @@ func take[T any](spares <-chan T) (spare T) {
 	default:
 	}
 	return spare
+}
+
+// newBlock asks for huge pages for a huge record, since most of the time to read one goes into page faults.
+func newBlock(size int) []byte {
+	const hugePage = 2 << 20
+	block := make([]byte, size)
+	if size >= 2*hugePage {
+		_ = unix.Madvise(block, unix.MADV_HUGEPAGE) // only advice
+	}
+	return block
 }
 
 // scan yields the records from number first up to the offset end, in order. Reading, checksums and
@@ -142,7 +154,7 @@ func (l *log) batches(model *ovsdb.Model, number int, end int64, spare spares) i
 				b.retired = append(b.retired, block)
 			}
 			if block = take(spare.blocks); len(block) != size {
-				block = make([]byte, size)
+				block = newBlock(size)
 			}
 			return block
 		}
