@@ -21,6 +21,7 @@ type auditor struct {
 	state     *store.Snapshot
 	draft     *store.Draft
 	journalAt int64
+	targets   directory       // set by checkRows
 	members   []export.Member // scratch space
 
 	problems []store.Problem
@@ -122,6 +123,7 @@ func (a *auditor) checkRows(ctx context.Context, progress store.Progress) error 
 	const batchSize = 1 << 14
 	var done int64
 	var batch []store.Change
+	a.targets = newDirectory(a.state)
 	for _, t := range a.tables {
 		for id, r := range a.state.Rows(t.Table) {
 			if done += int64(len(asRow(r).text)); !t.system {
@@ -144,7 +146,7 @@ func (a *auditor) checkRows(ctx context.Context, progress store.Progress) error 
 func (a *auditor) checkBatch(rows []store.Change) {
 	workers := make([]auditor, runtime.GOMAXPROCS(0))
 	store.Parallel(len(workers), func(i int) {
-		worker := auditor{model: a.model, text: a.text, state: a.state, draft: a.draft, journalAt: a.journalAt}
+		worker := auditor{model: a.model, text: a.text, state: a.state, draft: a.draft, journalAt: a.journalAt, targets: a.targets}
 		for _, c := range rows[len(rows)*i/len(workers) : len(rows)*(i+1)/len(workers)] {
 			worker.checkRow(c.Key, asRow(c.New))
 		}
@@ -194,7 +196,7 @@ func (a *auditor) checkField(key store.Key, m export.Member, f store.Field) {
 	a.report(key, f.Name, v)
 	for typ, id := range f.References {
 		if int64(id.Hi) >= 0 { // #-1:-1 is OrientDB's way to say "no record"
-			a.report(key, f.Name, a.checkLink(a.draft, typ, id))
+			a.report(key, f.Name, a.checkTarget(a.draft, typ, id, a.targets.find(id)))
 		}
 	}
 }

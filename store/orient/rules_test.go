@@ -62,6 +62,21 @@ func TestCheck(t *testing.T) {
 	}
 }
 
+func TestCheckFollowsLinksToAnyPosition(t *testing.T) {
+	for _, c := range []struct{ link, target, problem string }{
+		{"#10:2", "#10:2", ""},
+		{"#10:1", "#10:2", "no record #10:1"},
+		{"#10:9000000000", "#10:9000000000", ""},
+		{"#10:9000000001", "#10:9000000000", "no record #10:9000000001"},
+		{"#10:-2", "#10:0", "no record #10:-2"},
+		{"#9:1", "#10:0", "is not a Tag"},
+	} {
+		s := newSample(t, `"tag":"#10:0"`, `"tag":"`+c.link+`"`, `"@rid":"#10:0"`, `"@rid":"`+c.target+`"`)
+		problems, _ := s.check()
+		s.says(problems, c.problem)
+	}
+}
+
 func TestADayIsStoredAsItsMidnight(t *testing.T) {
 	const (
 		newYorkWinter, newYorkSummer = `"sold":1705294800000`, `"sold":1720065600000`

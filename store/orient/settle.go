@@ -104,11 +104,17 @@ func (m *model) checkLinks(d *store.Draft, c store.Change) *store.Violation {
 }
 
 func (m *model) checkLink(d *store.Draft, typ *codec.Type, id codec.ID) *store.Violation {
-	target, r := d.Locate(typ, id)
+	_, r := d.Locate(typ, id)
+	return m.checkTarget(d, typ, id, asRow(r))
+}
+
+// checkTarget is checkLink for a caller who has the record that id leads to, or nil.
+func (m *model) checkTarget(d *store.Draft, typ *codec.Type, id codec.ID, r *row) *store.Violation {
 	if r == nil {
 		return invalid("dangling link", "there is no record #%s", id.Format(codec.Link))
 	}
-	if typ.Table != "" && !m.fitsLinkedClass(target, asRow(r), typ.Table) {
+	target := store.Key{Table: r.table.Table, ID: id}
+	if typ.Table != "" && !m.fitsLinkedClass(target, r, typ.Table) {
 		return invalid("linked class", "%s is not a %s", d.Describe(target), typ.Table)
 	}
 	return nil
