@@ -48,7 +48,7 @@ const (
 
 // Kernel is the way to the kernel's caches. If it also has DropAttr(NodeID), that is used to forget a
 // file's attributes and leave its pages alone. If it has StorePages(NodeID, []byte), that is given the text
-// of a small file which is being opened.
+// of a small file which is about to be read.
 type Kernel interface {
 	// DropEntry forgets a name. It waits for the directory's lock.
 	DropEntry(dir NodeID, name string)

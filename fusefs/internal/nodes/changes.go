@@ -103,11 +103,7 @@ func (row *rowState) markChanged(s *stale, dir *node) {
 	}
 	row.attrsLast = false
 	s.attrs = append(s.attrs, dir.id)
-	if row.shared != nil {
-		for position := range row.shared.fields.names {
-			s.attrs = append(s.attrs, fieldID(row.shared.id, position))
-		}
-	}
+	s.attrs = append(s.attrs, row.fieldIDs()...)
 }
 
 func (row *rowState) dropName(s *stale, dir *node, name string) {

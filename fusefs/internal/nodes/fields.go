@@ -33,6 +33,18 @@ type rowState struct {
 	uncached map[string]bool
 }
 
+// fieldIDs returns the ids under which the kernel may know the row's fields.
+func (row *rowState) fieldIDs() []ID {
+	if row.shared == nil {
+		return nil
+	}
+	ids := make([]ID, len(row.shared.fields.names))
+	for position := range ids {
+		ids[position] = fieldID(row.shared.id, position)
+	}
+	return ids
+}
+
 // fieldSet is the fields that share a node.
 type fieldSet struct {
 	names []string // by position; only ever appended to

@@ -163,13 +163,16 @@ func (t *Table) letGo(id ID) {
 
 // ReadDir yields the entries after an offset. It keeps no state, so that the kernel need not open
 // directories.
-func (t *Table) ReadDir(dir Ref, after uint64, yield func(vfs.Dirent) bool) error {
+func (t *Table) ReadDir(dir Ref, after uint64, who vfs.Caller, yield func(vfs.Dirent) bool) error {
 	t.noteListing(dir)
 	if !vfs.ListDots(dir.Ino, t.parentIno(dir), after, yield) {
 		return nil
 	}
 	place, _ := dir.Item.(tree.Place)
 	prefetch := place.IsRow && (dir.IsPast() || dir.IsLive())
+	if t.readOnly && place.IsRow {
+		t.followWalk(dir, after, who)
+	}
 	return dir.List(max(after, vfs.DotEntries), func(entry vfs.Dirent) bool {
 		entry.Ino, entry.Prefetch = t.inoOf(dir, entry), prefetch
 		return yield(entry)

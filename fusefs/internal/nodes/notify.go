@@ -41,7 +41,7 @@ const (
 
 // notifier tells the kernel what has changed.
 type notifier struct {
-	dropping sync.WaitGroup // the goroutines that drop names
+	waiting sync.WaitGroup // the calls that may wait for a lock in the kernel
 
 	mu     sync.Mutex // guards the fields below; taken last
 	kernel Kernel
@@ -56,7 +56,7 @@ func (t *Table) Attach(k Kernel) {
 	t.notices.kernel = k
 	t.notices.mu.Unlock()
 	if k == nil {
-		t.notices.dropping.Wait()
+		t.notices.waiting.Wait()
 	}
 }
 
@@ -118,9 +118,16 @@ func (n *notifier) dropAttrs(ids ...ID) {
 }
 
 func (n *notifier) storePages(id ID, text []byte) {
-	if k, ok := n.attached().(PageKernel); ok {
-		k.StorePages(id, text)
+	n.mu.Lock()
+	k, ok := n.kernel.(PageKernel)
+	if !ok {
+		n.mu.Unlock()
+		return
 	}
+	n.waiting.Add(1)
+	defer n.waiting.Done()
+	n.mu.Unlock()
+	k.StorePages(id, text)
 }
 
 // dropNames is for read-only mounts only.
@@ -130,7 +137,7 @@ func (n *notifier) dropNames(names []entryName) {
 	if n.kernel == nil || len(names) == 0 {
 		return
 	}
-	n.dropping.Go(func() {
+	n.waiting.Go(func() {
 		for _, entry := range names {
 			if k := n.attached(); k != nil {
 				k.DropEntry(entry.dir, entry.name)

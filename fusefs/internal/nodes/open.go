@@ -173,18 +173,9 @@ func (t *Table) openReader(r Ref, file tree.File) (Handle, error) {
 		t.notices.dropAttrs(r.ID) // so that the first read asks for this file's own size
 	}
 	if open.caching == KeepPages {
-		t.sendAhead(r.ID, value.Text)
+		t.sendOnOpen(r.ID, value.Text)
 	}
 	return t.register(open), nil
-}
-
-// sendAhead saves a small file's reader the round trip for its text. While no file is open on the node, and
-// mu keeps it so, no read can hold a page and wait for the daemon.
-func (t *Table) sendAhead(id ID, text []byte) {
-	const onePage = 4096
-	if len(t.opens[id]) == 0 && len(text) > 0 && len(text) <= onePage {
-		t.notices.storePages(id, text)
-	}
 }
 
 // cachingFor uses pages only where one value is in play. The kernel has one size and one set of pages
@@ -271,6 +262,7 @@ func (t *Table) Read(id ID, h Handle, dst []byte, offset int64) (int, error) {
 	if !ok || r.IsWritable() {
 		return 0, syscall.EBADF
 	}
+	t.noteFieldRead(r)
 	const onePiece = 64 << 10
 	value, _, err := r.value(file)
 	if len(value.Text) > onePiece {

@@ -56,6 +56,7 @@ type Table struct {
 	handles    map[Handle]*openFile
 	opens      map[ID][]*openFile
 	lastHandle Handle
+	walk       walk // only on a read-only mount
 }
 
 // node is a file or directory that the kernel knows.

@@ -269,19 +269,3 @@ func TestAReaderWhoIsAheadOfTheKernelKeepsNoPages(t *testing.T) {
 		t.Errorf("before a change, amid it, and in another row after it: %v", got)
 	}
 }
-
-// With another file open on the node, a read could hold the page and be waiting for the daemon.
-func TestATextIsSentAheadOnlyToTheOneReaderOfAnUnchangedField(t *testing.T) {
-	u := newTree(t, fixture.Switch(t), Options{})
-	tag := u.walk("Port/eth0/tag")
-	first := must(u.Open(tag, syscall.O_RDONLY, vfs.Caller{}))
-	u.read(tag)
-	u.Release(first)
-	u.read(u.walk("Port/eth0/trunks")) // which is empty
-	must(0, u.write("Port/eth0/tag", syscall.O_TRUNC, "11\n"))
-	u.read(tag)
-	u.read(u.walk("Port/vm1/tag"))
-	if want := []string{"10\n", "20\n"}; !slices.Equal(u.stored, want) {
-		t.Errorf("got %q, want %q", u.stored, want)
-	}
-}

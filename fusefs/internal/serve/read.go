@@ -109,7 +109,7 @@ func (f *FS) ReadDir(id nodes.ID, after uint64, who vfs.Caller, yield func(vfs.D
 	if place, ok := dir.Item.(tree.Place); ok && dir.IsWritable() {
 		editorOf(dir).NoteListing(edit.Site{Dir: place, Who: who})
 	}
-	return f.nodes.ReadDir(dir, after, yield)
+	return f.nodes.ReadDir(dir, after, who, yield)
 }
 
 // ReadLink returns a symlink's target.
