@@ -189,8 +189,9 @@ func (s *selection) selectByTable(ctx context.Context) error {
 		if err := Lines(ctx, s.db, history, first, last, "", s.add); err != nil || len(s.numbers) >= s.Limit {
 			return err
 		}
-		s.numbers, s.lines = nil, nil
 	}
+	most := last - s.first + 1
+	s.numbers, s.lines = make([]int, 0, most), make([][]byte, 0, most)
 	return Lines(ctx, s.db, history, s.first, last, s.filter.table, s.add)
 }
 
