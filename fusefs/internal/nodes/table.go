@@ -11,6 +11,8 @@
 // On a read-only mount the kernel reports no opens, so a node's content must never change. A new value
 // is a new node, and the kernel is told to drop the name. That waits for the directory's lock, so it is
 // done from another goroutine, and finished before the daemon ends.
+//
+// On both, the kernel may be handed a field's text before it asks; ahead.go says when that is safe.
 package nodes
 
 import (
