@@ -37,24 +37,32 @@ const longWalk = 32
 // followWalk is told of each part of a row's listing. The kernel has the fields after the first, and
 // always asks for one more, during which the walker is in no read.
 func (t *Table) followWalk(row Ref, after uint64, who vfs.Caller) {
+	var ahead []ID
+	t.mu.Lock()
+	t.walk.noteThread(who.PID)
 	if after == 0 {
-		t.noteRowListed(row, who)
-		return
+		t.walk.rows++
+		t.walk.latest = row.node
+	} else if t.walk.isAboutToRead(row.node) {
+		ahead = row.node.row.fieldIDs()
+		t.walk.latest = nil
 	}
-	for _, id := range t.fieldsToSend(row, who) {
+	t.mu.Unlock()
+	for _, id := range ahead {
 		t.sendField(id)
 	}
 }
 
-func (t *Table) noteRowListed(row Ref, who vfs.Caller) {
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	isUnknown := who.PID == 0 // all threads of another PID namespace look alike
-	if isUnknown || who.PID != t.walk.thread {
-		t.walk = walk{thread: who.PID}
+// noteThread starts anew unless the same thread goes on.
+func (w *walk) noteThread(thread uint32) {
+	isUnknown := thread == 0 // all threads of another PID namespace look alike
+	if isUnknown || thread != w.thread {
+		*w = walk{thread: thread}
 	}
-	t.walk.rows++
-	t.walk.latest = row.node
+}
+
+func (w *walk) isAboutToRead(row *node) bool {
+	return w.reads && w.rows >= longWalk && w.latest == row
 }
 
 func (t *Table) noteFieldRead(field Ref) {
@@ -63,18 +71,6 @@ func (t *Table) noteFieldRead(field Ref) {
 	if field.node.parent == t.walk.latest {
 		t.walk.reads = true
 	}
-}
-
-// fieldsToSend returns a row's fields if a lone walker is about to read them.
-func (t *Table) fieldsToSend(row Ref, who vfs.Caller) []ID {
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	isWalker := who.PID == t.walk.thread && row.node == t.walk.latest
-	if !isWalker || !t.walk.reads || t.walk.rows < longWalk {
-		return nil
-	}
-	t.walk.latest = nil
-	return row.node.row.fieldIDs()
 }
 
 func (t *Table) sendField(id ID) {

@@ -67,3 +67,18 @@ func TestARowIsSentAheadOnlyToALoneWalkerWhoReads(t *testing.T) {
 		}
 	}
 }
+
+// The kernel gives such a follower the start of each listing from its cache.
+func TestAThreadThatCatchesUpEndsALoneWalk(t *testing.T) {
+	u := newTree(t, fixture.Switch(t), Options{ReadOnly: true})
+	row := u.walk("Port/eth0")
+	for range 100 {
+		u.readOpen(u.list(row, 7)["tag"], 0)
+	}
+	before := len(u.stored)
+	must(0, u.ReadDir(row, vfs.DotEntries, vfs.Caller{PID: 8}, func(vfs.Dirent) bool { return true }))
+	u.list(row, 7)
+	if after := len(u.stored); before == 0 || after != before {
+		t.Errorf("%d texts were sent before the second thread came, and %d after it", before, after-before)
+	}
+}
