@@ -41,6 +41,21 @@ func (e *env) mustEnd(what string, p *process) {
 	}
 }
 
+// endBySignal checks that a signal ends the daemon and its clients, and that no mount is left.
+func (e *env) endBySignal(round int, signal syscall.Signal, daemon *process, clients []*process) {
+	e.Helper()
+	e.must(daemon.Process.Signal(signal))
+	for _, p := range append([]*process{daemon}, clients...) {
+		e.mustEnd(fmt.Sprintf("round %d, %v", round, signal), p)
+	}
+	if signal == syscall.SIGTERM {
+		equal(e, "the daemon's exit code", daemon.ProcessState.ExitCode(), 0)
+	} else {
+		e.sh(`rowfs unmount m`)
+	}
+	equal(e, "mounted", e.isMounted(), false)
+}
+
 // ROWFS_SIGNALS is how often each signal is sent; make soak sets it to 200.
 func TestNoSignalLeavesAProcessStuck(t *testing.T) {
 	e := newEnv(t)
@@ -53,23 +68,16 @@ func TestNoSignalLeavesAProcessStuck(t *testing.T) {
 		daemon := e.start("rowfs", "mount", "--foreground", "conf.db", "m")
 		e.shows(row+"/tag", "10\n")
 		before := e.lastTxn()
-		processes := []*process{daemon}
+		var clients []*process
 		for i, script := range append(busyScripts, busyScripts[0]) {
-			processes = append(processes, e.start("perl", "-e", `$d = $ARGV[0]; `+script, []string{row, "m/Port/eth0"}[i%2]))
+			clients = append(clients, e.start("perl", "-e", `$d = $ARGV[0]; `+script, []string{row, "m/Port/eth0"}[i%2]))
 		}
 		e.eventually("the writers", func() bool { return e.lastTxn() > before+10 })
 		time.Sleep(time.Duration(r.IntN(50_000)) * time.Microsecond)
-		e.must(daemon.Process.Signal(signal))
-		for _, p := range processes {
-			e.mustEnd(fmt.Sprintf("round %d, %v", round, signal), p)
-		}
+		e.endBySignal(round, signal, daemon, clients)
 		if signal == syscall.SIGTERM {
-			equal(e, "the daemon's exit code", daemon.ProcessState.ExitCode(), 0)
 			e.sh(`rowfs check conf.db`)
-		} else {
-			e.sh(`rowfs unmount m`)
 		}
-		equal(e, "mounted", e.isMounted(), false)
 	}
 }
 

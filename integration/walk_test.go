@@ -46,19 +46,13 @@ func TestNoSignalLeavesAWalkerStuck(t *testing.T) {
 	r := e.random()
 	for round := range 2 * e.setting("ROWFS_SIGNALS", 3) {
 		signal := []syscall.Signal{syscall.SIGTERM, syscall.SIGKILL}[round%2]
-		processes := []*process{e.start("rowfs", "mount", "--foreground", "--read-only", "f.db", "m")}
+		daemon := e.start("rowfs", "mount", "--foreground", "--read-only", "f.db", "m")
 		e.shows("m/Item/i1/name", "i1\n")
+		var walkers []*process
 		for range 1 + round%3 {
-			processes = append(processes, e.start("grep", "-rs", "absent", "m/Item"))
+			walkers = append(walkers, e.start("grep", "-rs", "absent", "m/Item"))
 			time.Sleep(time.Duration(r.IntN(300)) * time.Millisecond)
 		}
-		e.must(processes[0].Process.Signal(signal))
-		for _, p := range processes {
-			e.mustEnd(fmt.Sprintf("round %d, %v", round, signal), p)
-		}
-		if signal == syscall.SIGKILL {
-			e.sh(`rowfs unmount m`)
-		}
-		equal(e, "mounted", e.isMounted(), false)
+		e.endBySignal(round, signal, daemon, walkers)
 	}
 }

@@ -161,7 +161,7 @@ func (t *Table) letGo(id ID) {
 	}
 }
 
-// ReadDir yields the entries after an offset. It keeps no state, so that the kernel need not open
+// ReadDir yields the entries after an offset. It needs no handle, so that the kernel need not open
 // directories.
 func (t *Table) ReadDir(dir Ref, after uint64, who vfs.Caller, yield func(vfs.Dirent) bool) error {
 	t.noteListing(dir)
